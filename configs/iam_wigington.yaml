@@ -1,0 +1,6 @@
+# Wigington's network on IAM lines, as in Brinkmann (2019).
+model:
+  preset: wigington
+data:
+  root: data/iam
+  keep_err_rows: false  # as in the thesis; most other published figures keep them

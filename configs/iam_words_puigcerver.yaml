@@ -1,0 +1,9 @@
+# Puigcerver's network on IAM words, as in Brinkmann (2019).
+model:
+  preset: puigcerver
+data:
+  root: data/iam
+  level: words
+  keep_err_rows: false  # as in the thesis; most other published figures keep them
+augmentation:
+  kind: affine  # the thesis's best on these words

@@ -1,0 +1,8 @@
+# Puigcerver's network on RIMES words, as in Brinkmann (2019).
+model:
+  preset: puigcerver
+data:
+  root: data/rimes
+  level: words
+augmentation:
+  kind: affine  # the thesis's best on these words

@@ -1,0 +1,8 @@
+# Wigington's network on RIMES words, as in Brinkmann (2019).
+model:
+  preset: wigington
+data:
+  root: data/rimes
+  level: words
+augmentation:
+  kind: affine  # the thesis's best on these words

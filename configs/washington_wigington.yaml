@@ -1,0 +1,5 @@
+# Wigington's network on Washington lines, with the recipe of Brinkmann (2019).
+model:
+  preset: wigington
+data:
+  root: data/washingtondb-v1.0

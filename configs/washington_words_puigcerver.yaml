@@ -1,0 +1,8 @@
+# Puigcerver's network on Washington words, as in Brinkmann (2019).
+model:
+  preset: puigcerver
+data:
+  root: data/washington-gtp  # the edition that the thesis used
+  level: words
+augmentation:
+  kind: affine  # the thesis's best on these words

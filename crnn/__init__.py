@@ -1,0 +1,13 @@
+"""Train and run offline handwriting recognisers."""
+
+from typing import TYPE_CHECKING
+
+from crnn.errors import InputError
+from crnn.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from crnn.recognition import Recognizer, Transcription
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Recognizer", "Transcription"]
+__getattr__ = lazy_exports(__name__, {"Recognizer": "recognition", "Transcription": "recognition"})

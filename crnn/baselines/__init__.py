@@ -1,0 +1,1 @@
+"""Classical recognisers, to compare the networks with."""

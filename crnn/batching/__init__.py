@@ -1,0 +1,1 @@
+"""Loading, caching, grouping and padding lines."""

@@ -1,0 +1,60 @@
+"""The `crnn` command. Each subcommand is a module with `main(arguments) -> exit code`, imported on demand."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import crnn
+from crnn.errors import InputError
+
+_COMMANDS = {
+    "train": "train a recogniser",
+    "predict": "transcribe lines",
+    "evaluate": "measure a model's error rates",
+}
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        # Looked up each time, because a progress bar swaps the stream to print above itself.
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0 on success, 1 if some inputs failed, 2 on unusable input or options."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(
+        prog="crnn",
+        usage="crnn COMMAND ...",
+        description="Train and run offline handwriting recognisers.\n\ncommands:\n"
+        + "\n".join(f"  {name:10}{summary}" for name, summary in _COMMANDS.items()),
+        epilog="`crnn COMMAND --help` has the details. First try: crnn train --config demo",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"crnn {crnn.__version__}")
+    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logger, handler = logging.getLogger("crnn"), _StandardError()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        return import_module(f"crnn.cli.{command}").main(arguments[1:])
+    except BrokenPipeError:  # as in `crnn predict ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        logger.error("%s", error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

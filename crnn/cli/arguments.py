@@ -1,0 +1,60 @@
+"""Arguments that several commands share."""
+
+import argparse
+import difflib
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from crnn.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    """One message for a mistake, without the usage text."""
+
+    def __init__(self, command: str, description: str | None) -> None:
+        # An abbreviation that works today would break when a later option shares it.
+        super().__init__(prog=f"crnn {command}", description=description, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
+        for argument in arguments:
+            name = argument.partition("=")[0]
+            if name.startswith("--") and name != "--" and name not in self._option_string_actions:
+                [nearest] = difflib.get_close_matches(name, self._option_string_actions, n=1, cutoff=0)
+                raise InputError(f"There is no option {name}. Did you mean {nearest}?")
+        return self.parse_intermixed_args(arguments)
+
+    def add_model(self) -> None:
+        self.add_argument("model", metavar="MODEL", help="a model file or a run folder")
+
+    def add_device(self) -> None:
+        self.add_argument("--device", default="auto", help="cpu, cuda or cuda:N (default: a GPU if there is one)")
+
+    def add_split(self, default: str) -> None:
+        self.add_argument(
+            "--split",
+            choices=("train", "valid", "test", "all"),
+            type=lambda name: "valid" if name in ("val", "validation") else name,
+            default=default,
+            help=f"data without splits is used whole (default: {default})",
+        )
+
+    def add_data_options(self) -> None:
+        group = self.add_argument_group("data options, as in `crnn train`; a model remembers its own")
+        group.add_argument("--data.level", choices=("lines", "words"), help="for corpora that have both")
+        group.add_argument("--data.fold", metavar="FOLD", help="Washington's fold, cv1 to cv4")
+        group.add_argument("--data.splits", metavar="FOLDER", help="lists of ids: train.txt, valid.txt, test.txt")
+        group.add_argument("--data.split_seed", type=int, metavar="N", help="for data that brings no splits")
+        group.add_argument("--data.keep_err_rows", type=true_or_false, metavar="true|false", help="IAM's err rows")
+
+
+def true_or_false(value: str) -> bool:
+    return bool(["false", "true"].index(value.lower()))
+
+
+def data_options(parsed: argparse.Namespace) -> dict[str, Any]:
+    """The `--data.*` options that were given, by their name in DataOptions."""
+    given = {key: value for key, value in vars(parsed).items() if key.startswith("data.") and value is not None}
+    return {key.removeprefix("data."): value for key, value in given.items()}

@@ -1,0 +1,112 @@
+"""Train a recogniser. With no config, the compact network and its recipe."""
+
+import shlex
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, set_parsing_settings
+
+from crnn.errors import InputError
+from crnn.formats.records import plain
+from crnn.formats.yaml_files import parse_yaml
+from crnn.training.config import TrainConfig
+from crnn.training.config_files import (
+    config_keys,
+    config_yaml,
+    flattened,
+    load_config,
+    packaged_configs,
+    unknown_key,
+)
+
+if TYPE_CHECKING:
+    from crnn.training.run import Run
+
+_EPILOG = """Any --trainer.KEY goes to Lightning's Trainer. The budget is --trainer.max_time DD:HH:MM:SS,
+--trainer.max_epochs or --trainer.max_steps; --trainer.devices N trains on several GPUs. Defaults depend on the
+preset and the config: --print_config shows them."""
+_SWITCHES = ("config", "resume", "print_config", "help")
+
+
+def main(arguments: Sequence[str]) -> int:
+    rest, trainer = _without_trainer_options(arguments)
+    try:
+        given = flattened(plain(_parser().parse_args(rest, defaults=False).as_dict()))
+    except ArgumentError as error:
+        raise InputError(" ".join(str(error).split())) from None
+    name, resume, only_print = (
+        given.pop("config", None),
+        given.pop("resume", False),
+        given.pop("print_config", False),
+    )
+    config = load_config(name, given | trainer, resume)
+    if only_print:
+        print(config_yaml(config), end="")
+        return 0
+
+    from crnn.training.run import is_main_process, train
+
+    run = train(config, resume)
+    if is_main_process():
+        _print_result(run, config)
+    return 0
+
+
+class _Formatter(DefaultHelpFormatter):
+    def _get_help_string(self, action: Any) -> str:
+        """Without the dataclasses' defaults, which a preset or config may replace."""
+        return (action.help or "").replace("%", "%%")
+
+
+def _parser() -> ArgumentParser:
+    set_parsing_settings(docstring_parse_attribute_docstrings=True)
+    parser = ArgumentParser(
+        prog="crnn train",
+        usage="crnn train [--config NAME|FILE] [--data.root DATA] [--out RUN] [--SECTION.KEY VALUE ...]",
+        description=__doc__,
+        epilog=_EPILOG,
+        exit_on_error=False,
+        allow_abbrev=False,
+        formatter_class=_Formatter,
+    )
+    parser.add_argument(
+        "--config", metavar="NAME|FILE", help=f"A YAML file, or one of {', '.join(packaged_configs())}."
+    )
+    parser.add_argument(
+        "--resume", action="store_true", help="Continue the run in --out, or start it if there is none."
+    )
+    parser.add_argument("--print_config", action="store_true", help="Print every setting as YAML, and stop.")
+    parser.add_class_arguments(TrainConfig, skip={"trainer"})
+    return parser
+
+
+def _without_trainer_options(arguments: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
+    """They are checked later, against a Lightning that takes seconds to import."""
+    known = [*config_keys(), *_SWITCHES]
+    rest, trainer = [], {}
+    remaining = iter(arguments)
+    for argument in remaining:
+        key, equals, value = argument.removeprefix("--").partition("=")
+        if argument.startswith("--trainer."):
+            value = value if equals else next(remaining, "--")
+            if value.startswith("--"):
+                raise InputError(f"--{key} needs a value.")
+            trainer[key] = parse_yaml(value, f"--{key}")
+        elif argument.startswith("--") and key not in known:
+            raise unknown_key(key, known, "The options")
+        else:
+            rest.append(argument)
+    return rest, trainer
+
+
+def _print_result(run: "Run", config: TrainConfig) -> None:
+    if run.examples:
+        print("\nHeld-out lines:")
+    for reference, transcription in run.examples:
+        print(f"  truth  {reference}\n  model  {transcription}\n")
+    for split, rates in run.metrics.items():
+        print(f"{split:5}  CER {rates['cer']:.2%}  WER {rates['wer']:.2%}  ({rates['lines']:,} {config.data.level})")
+    folder = shlex.quote(str(run.folder))
+    split = "" if "test" in run.metrics else " --split valid"
+    print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:\n  crnn predict {folder} IMAGE_OR_FOLDER")
+    print(f"  crnn evaluate {folder} {shlex.quote(str(config.data.root))}{split}")

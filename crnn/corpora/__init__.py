@@ -1,0 +1,1 @@
+"""Corpus readers, which all yield the same kind of sample."""

@@ -1,0 +1,100 @@
+"""From DATA to a corpus, whatever its layout."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from crnn.corpora import iam, images, rimes, synthetic, washington
+from crnn.corpora.sample import Corpus, DataOptions, Problem, Reader, Sample
+from crnn.corpora.splits import with_listed_splits
+from crnn.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+# The most particular layouts come first.
+_READERS: tuple[Reader, ...] = (
+    iam.read,
+    washington.read,
+    rimes.read,
+    washington.read_gtp,
+    images.read,
+)
+_WHERE_TO_GET = {
+    "iam": (
+        "IAM is free for non-commercial research: register at\n"
+        "  https://fki.tic.heia-fr.ch/databases/iam-handwriting-database\n"
+        "and unpack ascii.tgz to {root}/ascii, lines.tgz to {root}/lines (words.tgz to {root}/words)\n"
+        "and the official split to {root}/largeWriterIndependentTextLineRecognitionTask."
+    ),
+    "washingtondb-v1.0": (
+        "The Washington database is free for non-commercial research: register at\n"
+        "  https://fki.tic.heia-fr.ch/databases/washington-database\n"
+        "and unpack it so that {root}/ground_truth exists."
+    ),
+    "washington-gtp": "Put the 20 Washington pages of the word-spotting edition and their .gtp files in {root}.",
+    "rimes": "Put RIMES 2011 in {root}: its two XML files with the pages, RIMES-2011-Lines, or the word lists.",
+}
+_NAMED_PER_REASON = 20
+
+
+def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
+    """The corpus at `options.root`, with the splits of `options.splits`, else with its own, if any.
+
+    Without `own_splits`, a corpus keeps the lines that its own lists leave out.
+    """
+    if options.root is None:
+        raise InputError("No data given. Name it with --data.root FOLDER, or try --config demo.")
+    if options.root.startswith(synthetic.PREFIX):
+        corpus = synthetic.read(options.root, options)
+    else:
+        # Readers apply their own lists only where `splits` is None.
+        for_reader = options if own_splits else replace(options, splits="")
+        corpus = _without_repeated_ids(_detected(Path(options.root).expanduser(), for_reader))
+    if options.splits is None:
+        return corpus
+    folder = Path(options.splits).expanduser()
+    below_root = Path(options.root).expanduser() / folder
+    return with_listed_splits(corpus, below_root if not folder.exists() and below_root.is_dir() else folder)
+
+
+def _detected(root: Path, options: DataOptions) -> Corpus:
+    if not root.exists():
+        advice = _WHERE_TO_GET.get(root.name.lower())
+        remedy = f"\n{advice.format(root=root)}\nIf it is elsewhere, say where with --data.root." if advice else ""
+        raise InputError(f"{root} does not exist.{remedy}")
+    for read in _READERS:
+        corpus = read(root, options)
+        if corpus is not None:
+            return corpus
+    raise InputError(
+        f"{root} is in no layout that crnn reads. Expected line images, with .gt.txt files or a table of their "
+        "texts; ALTO or PAGE files; or a corpus such as IAM, RIMES or Washington."
+    )
+
+
+def _without_repeated_ids(corpus: Corpus) -> Corpus:
+    first: dict[str, Sample] = {}
+    problems = list(corpus.problems)
+    for sample in corpus.samples:
+        if first.setdefault(sample.id, sample) is not sample:
+            problems.append(Problem(sample.id, "this id occurs more than once; the first is used"))
+    return replace(corpus, samples=list(first.values()), problems=problems)
+
+
+def report(corpus: Corpus) -> None:
+    """Tell the user what the reader noticed."""
+    for notice in corpus.notices:
+        logger.info(notice)
+    report_problems(corpus.problems)
+
+
+def report_problems(problems: Iterable[Problem]) -> None:
+    """One warning for each reason, with the ids that it applies to."""
+    ids_of = defaultdict(list)
+    for problem in problems:
+        ids_of[problem.reason].append(problem.id)
+    for reason, ids in ids_of.items():
+        more = f" and {len(ids) - _NAMED_PER_REASON:,} more" if len(ids) > _NAMED_PER_REASON else ""
+        logger.warning("%s%s: %s", ", ".join(ids[:_NAMED_PER_REASON]), more, reason)

@@ -1,0 +1,69 @@
+"""The records that every corpus reader yields."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from crnn.imaging.lines import PenTrace, Region
+
+SPLITS = ("train", "valid", "test")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """One line, word or character."""
+
+    id: str
+    source: Path | np.ndarray | PenTrace  # an image file, grey [H, W] uint8 pixels or pen strokes
+    text: str | None  # in logical order; None where nobody transcribed it
+    group: str  # the writer or page; seeded splits keep a group together
+    region: Region | None = None  # the part of the image, if not all of it
+    split: str | None = None  # one of SPLITS, where the corpus says so
+    xml_line: tuple[Path, int] | None = None  # the ALTO or PAGE file, and the TextLine's position in it
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Something wrong with one line or file."""
+
+    id: str
+    reason: str
+    failed: bool = True  # False for remarks, such as a row left out by a setting: the exit code stays 0
+
+
+@dataclass
+class Corpus:
+    """What a reader found. A transcribed line whose image is missing stays a sample, so that it is scored."""
+
+    layout: str
+    samples: list[Sample]
+    problems: list[Problem] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def split(self, name: str) -> list[Sample]:
+        return [sample for sample in self.samples if sample.split == name]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """Where the data is, and which part of it to read."""
+
+    root: str | None = None
+    """A file or folder in any supported layout, or synthetic:N for N rendered training lines."""
+    level: Literal["lines", "words"] = "lines"
+    """For corpora that have both."""
+    fold: str = "cv1"
+    """Washington's cross-validation fold, cv1 to cv4."""
+    splits: str | None = None
+    """A folder with lists of ids, such as train.txt, valid.txt and test.txt."""
+    split_seed: int = 0
+    """Seed for the splits of data that brings none."""
+    keep_err_rows: bool = True
+    """Keep the IAM rows marked err."""
+
+
+# A reader returns None where `root` is not in its layout.
+Reader = Callable[[Path, DataOptions], Corpus | None]

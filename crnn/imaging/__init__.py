@@ -1,0 +1,1 @@
+"""Reading images, cutting lines from pages and preparing them for a recogniser."""

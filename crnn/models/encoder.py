@@ -1,0 +1,53 @@
+"""The convolutional encoder."""
+
+import torch
+from torch import Tensor, nn
+
+from crnn.models.architecture import Block, EncoderSpec
+
+_ACTIVATIONS = {"relu": nn.ReLU, "leaky_relu": nn.LeakyReLU, "elu": nn.ELU}
+
+
+class ConvBlock(nn.Module):
+    def __init__(self, in_channels: int, block: Block, activation: str) -> None:
+        super().__init__()
+        self.block = block
+        self.conv = nn.Conv2d(in_channels, block.channels, block.kernel, block.stride, block.kernel // 2)
+        self.norm = nn.BatchNorm2d(block.channels) if block.batch_norm else nn.Identity()
+        self.pool = nn.MaxPool2d(2, block.pool_stride) if block.pool_stride else nn.Identity()
+        self.activation = _ACTIVATIONS[activation](inplace=True)
+        self.dropout = nn.Dropout2d(block.dropout) if block.dropout else nn.Identity()
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        features = self.norm(self.conv(inputs))  # [B, C, H, W]
+        if self.block.residual:
+            features = features + inputs
+        # The activations never decrease, so pooling first gives the same result from fewer values.
+        return self.dropout(self.activation(self.pool(features)))
+
+
+class Encoder(nn.Module):
+    def __init__(self, spec: EncoderSpec) -> None:
+        super().__init__()
+        in_channels = [1, *(block.channels for block in spec.blocks)]
+        self.specs = spec.blocks
+        self.blocks = nn.ModuleList(
+            ConvBlock(channels, block, spec.activation)
+            for channels, block in zip(in_channels, spec.blocks, strict=False)
+        )
+        self.out_channels = in_channels[-1]
+        self.to(memory_format=torch.channels_last)
+
+    def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
+        """[B, 1, H, W] with zero padding and [B] widths, to [B, C, rows, T] features and [B] frame counts."""
+        # One channel fits both layouts, and only strides like these make torch choose channels-last.
+        features = images.squeeze(1).unsqueeze(3).permute(0, 3, 1, 2)
+        widths = widths.to(images.device)
+        for spec, block in zip(self.specs, self.blocks, strict=True):
+            features = block(features)
+            widths = spec.size_after(widths, axis=1)
+            if not self.training:
+                # A line alone has zeros beyond its edge, so it must have them in a batch too.
+                inside = torch.arange(features.shape[3], device=features.device) < widths[:, None]  # [B, W]
+                features = features * inside[:, None, None, :].to(features.dtype)
+        return features, widths

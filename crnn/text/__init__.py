@@ -1,0 +1,1 @@
+"""Unicode normalisation, writing direction and the alphabet."""

@@ -1,0 +1,12 @@
+"""Training runs. `train(load_config("demo"))` does what `crnn train --config demo` does."""
+
+from typing import TYPE_CHECKING
+
+from crnn.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from crnn.training.config_files import load_config
+    from crnn.training.run import train
+
+__all__ = ["load_config", "train"]
+__getattr__ = lazy_exports(__name__, {"load_config": "config_files", "train": "run"})

@@ -1,0 +1,161 @@
+"""Building a config from its layers: defaults, preset, starting model, file, overrides."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import crnn
+from crnn.errors import InputError
+from crnn.formats.model_file import read_model_file
+from crnn.formats.records import build, plain
+from crnn.formats.yaml_files import read_yaml
+from crnn.models.architecture import Block
+from crnn.training.config import BASELINE_KINDS, NETWORK_SECTIONS, ModelConfig, TrainConfig
+from crnn.training.presets import preset_values
+from crnn.training.run_folder import CONFIG_NAME, unused_run_path
+
+Values = dict[str, Any]  # by dotted key
+
+
+def load_config(
+    config: str | Path | None = None, overrides: Mapping[str, Any] | None = None, resume: bool = False
+) -> TrainConfig:
+    """A packaged config or a file, with `overrides` such as `{"data.root": "letters", "seed": 1}`.
+
+    With `resume`, what neither sets comes from the run in `out`, if there is one.
+    """
+    given: Values = {}
+    origin = "The options"
+    if config is not None:
+        path = _config_path(config)
+        given = _checked(flattened(read_yaml(path)), path)
+        origin = f"{path}, with the options" if overrides else str(path)
+    given |= _checked(flattened(overrides or {}), "The options")
+
+    if given.get("out") is None:
+        if resume:
+            raise InputError("--resume needs --out, the run folder to continue.")
+        given["out"] = str(unused_run_path(Path(config or "compact").stem))
+    stored = Path(given["out"]).expanduser() / CONFIG_NAME
+    defaults = flattened(read_yaml(stored)) if resume and stored.is_file() else _defaults(given, origin)
+    resolved = build(TrainConfig, _nested(defaults | given), origin)
+    for key in given:
+        if key.partition(".")[0] in _unused_sections(resolved.kind):
+            raise InputError(f"{origin}: {key} has no effect on a recogniser of kind {resolved.kind}. Remove it.")
+    return resolved
+
+
+def config_values(config: TrainConfig) -> dict[str, Any]:
+    """Everything spelt out, so that the same run comes of it whatever later defaults are."""
+    return {key: value for key, value in plain(config).items() if key not in _unused_sections(config.kind)}
+
+
+def config_yaml(config: TrainConfig) -> str:
+    values = config_values(config)
+    del values["out"]  # a run started from this file needs a folder of its own
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+
+
+def flattened(values: Mapping[Any, Any], prefix: str = "") -> Values:
+    flat: Values = {}
+    for name, value in values.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping) and not key.startswith("trainer."):
+            flat |= flattened(value, f"{key}.")
+        else:
+            flat[key] = str(value) if isinstance(value, Path) else value
+    return flat
+
+
+def config_keys() -> list[str]:
+    return list(flattened(plain(TrainConfig())))
+
+
+def unknown_key(key: str, known: Iterable[str], origin: object) -> InputError:
+    """The error for a misspelt key, or for one in the wrong section."""
+    names = list(known)
+    last = key.rpartition(".")[2]
+    misplaced = [name for name in names if name.rpartition(".")[2] == last]
+    nearest = difflib.get_close_matches(key, misplaced or names, n=1, cutoff=0)
+    return InputError(f"{origin}: there is no setting {key}. Did you mean {nearest[0]}?")
+
+
+def packaged_configs() -> dict[str, Path]:
+    package = Path(crnn.__file__).parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def _config_path(config: str | Path) -> Path:
+    for path in (Path(config).expanduser(), Path(f"{config}.yaml").expanduser()):
+        if path.is_file():
+            return path
+    packaged = packaged_configs()
+    name = str(config).removeprefix("configs/").removesuffix(".yaml")
+    if name in packaged:
+        return packaged[name]
+    nearest = difflib.get_close_matches(name, packaged, n=1)
+    hint = f"Did you mean {nearest[0]}?" if nearest else f"The packaged ones are {', '.join(packaged)}."
+    raise InputError(f"There is no config {config}. {hint}")
+
+
+def _checked(values: Values, origin: object) -> Values:
+    defaults = flattened(plain(TrainConfig()))
+    sections = {"trainer"} | {key.rpartition(".")[0] for key in defaults}
+    checked = {}
+    for key, value in values.items():
+        if key in sections:
+            if value is not None:
+                raise InputError(f"{origin}: {key} is a section and needs keys below it, not the value {value!r}.")
+        elif key in defaults or key.startswith("trainer."):
+            is_name = key in ("out", "init", "data.root", "data.splits", "data.fold") and value is not None
+            checked[key] = str(value) if is_name else value  # a folder may be called 1850
+        else:
+            budgets = ("trainer.max_time", "trainer.max_epochs", "trainer.max_steps", "trainer.devices")
+            raise unknown_key(key, [*defaults, *budgets], origin)
+    block_keys = [field.name for field in dataclasses.fields(Block)]
+    blocks = checked.get("model.encoder.blocks")
+    for block in blocks if isinstance(blocks, list) else ():
+        for key in block if isinstance(block, dict) else ():
+            if key not in block_keys:
+                raise unknown_key(str(key), block_keys, f"{origin}, model.encoder.blocks")
+    return checked
+
+
+def _defaults(given: Values, origin: str) -> Values:
+    if given.get("kind", "crnn") != "crnn":
+        return {}
+    names = {name: given[f"model.{name}"] for name in ("preset", "stack_preset") if f"model.{name}" in given}
+    model = build(ModelConfig, names, origin)
+    defaults = preset_values(model.preset, model.stack_preset)
+    if given.get("init") is not None:
+        header = read_model_file(given["init"]).header
+        if header.kind != "crnn":
+            raise InputError(f"{given['init']} is a {header.kind} model; --init needs a network.")
+        defaults |= flattened(
+            plain({"model": header.architecture, "preprocessing": header.preprocessing, "text": header.text})
+        )
+    if isinstance(given.get("model.stack.cells"), list | tuple):
+        defaults["model.stack.layers"] = len(given["model.stack.cells"])
+    if "batch.max_pixels" in given:
+        defaults["batch.size"] = None
+    return defaults
+
+
+def _unused_sections(kind: str) -> set[str]:
+    return {*BASELINE_KINDS, *(() if kind == "crnn" else NETWORK_SECTIONS)} - {kind}
+
+
+def _nested(values: Values) -> dict[str, Any]:
+    root: dict[str, Any] = {}
+    for key, value in values.items():
+        *sections, name = key.split(".")
+        section = root
+        for part in sections:
+            section = section.setdefault(part, {})
+        section[name] = value
+    return root
