@@ -14,6 +14,12 @@ _COMMANDS = {
     "train": "train a recogniser",
     "predict": "transcribe lines",
     "evaluate": "measure a model's error rates",
+    "score": "score any system's output, or test the difference between two",
+    "inspect": "count the lines of some data and list its problems",
+    "extract": "write the lines as .png and .gt.txt pairs",
+    "lm": "add a language model to a model",
+    "cam": "draw class activation maps",
+    "export": "write a model file or an ONNX file",
 }
 
 

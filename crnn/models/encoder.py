@@ -18,19 +18,24 @@ class ConvBlock(nn.Module):
         self.activation = _ACTIVATIONS[activation](inplace=True)
         self.dropout = nn.Dropout2d(block.dropout) if block.dropout else nn.Identity()
 
-    def forward(self, inputs: Tensor) -> Tensor:
+    def forward(self, inputs: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
         features = self.norm(self.conv(inputs))  # [B, C, H, W]
         if self.block.residual:
             features = features + inputs
-        # The activations never decrease, so pooling first gives the same result from fewer values.
-        return self.dropout(self.activation(self.pool(features)))
+        # The activations never decrease and keep zero, so they can come last, where there are fewest values.
+        features = self.pool(features)
+        widths = self.block.size_after(widths, axis=1)
+        # A line alone has zeros beyond its edge, so it must have them in a batch too. That holds in training
+        # as well, or the network learns to find a line's end by its padding and then invents letters there.
+        inside = torch.arange(features.shape[3], device=features.device) < widths[:, None]  # [B, W]
+        features = features * inside[:, None, None, :].to(features.dtype)
+        return self.dropout(self.activation(features)), widths
 
 
 class Encoder(nn.Module):
     def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
         in_channels = [1, *(block.channels for block in spec.blocks)]
-        self.specs = spec.blocks
         self.blocks = nn.ModuleList(
             ConvBlock(channels, block, spec.activation)
             for channels, block in zip(in_channels, spec.blocks, strict=False)
@@ -43,11 +48,6 @@ class Encoder(nn.Module):
         # One channel fits both layouts, and only strides like these make torch choose channels-last.
         features = images.squeeze(1).unsqueeze(3).permute(0, 3, 1, 2)
         widths = widths.to(images.device)
-        for spec, block in zip(self.specs, self.blocks, strict=True):
-            features = block(features)
-            widths = spec.size_after(widths, axis=1)
-            if not self.training:
-                # A line alone has zeros beyond its edge, so it must have them in a batch too.
-                inside = torch.arange(features.shape[3], device=features.device) < widths[:, None]  # [B, W]
-                features = features * inside[:, None, None, :].to(features.dtype)
+        for block in self.blocks:
+            features, widths = block(features, widths)
         return features, widths

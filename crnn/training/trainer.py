@@ -65,11 +65,19 @@ def new_trainer(settings: dict[str, Any]) -> Trainer:
     }
     if on_gpu:
         defaults["precision"] = "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
+    elif _cpu_has_bfloat16():
+        defaults["precision"] = "bf16-mixed"
     passed = {key: value for key, value in settings.items() if key not in _HANDLED_BY_US}
     try:
         return Trainer(**defaults | passed | _FIXED, max_epochs=-1, enable_progress_bar=False)
     except (MisconfigurationException, ValueError, TypeError) as error:
         raise InputError(f"The trainer settings do not work here: {error}") from None
+
+
+def _cpu_has_bfloat16() -> bool:
+    """Where the processor lacks the instructions, bfloat16 is emulated and much slower than float32."""
+    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    return bool(capabilities.get("avx512_bf16"))
 
 
 def _launched_size() -> dict[str, int]:
