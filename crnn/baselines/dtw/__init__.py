@@ -1,0 +1,1 @@
+"""Statistical dynamic time warping (Bockhorn 2000)."""

@@ -1,0 +1,87 @@
+"""Which features describe a pen trace or an outline."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, get_args, get_origin, get_type_hints
+
+from crnn.errors import InputError
+
+Feature = Literal["x", "y", "height", "angle", "turn", "curvature", "tangent_ratio", "normalised_curvature"]
+_PERIODIC = ("angle", "turn")
+_FROM_SPLINE = ("curvature", "tangent_ratio", "normalised_curvature")
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """The spline that is fitted to each stroke. Lengths are shares of the character's height."""
+
+    degree: Literal[3, 5] = 5
+    """Cubic or quintic."""
+    parameter: Literal["chordal", "index"] = "chordal"
+    """The curve's parameter grows by the distance between two points, or by 1."""
+    tolerance: float | Literal["thesis"] = 0.02
+    """The root mean square distance from the points; thesis bounds the squared sum by the height in tablet units."""
+    fit_weight: float | None = None
+    """In place of the tolerance, a fixed weight of fit against smoothness: 1 interpolates."""
+    corner_degrees: float | None = 45.0
+    """A point with a sharper angle stays a corner; null rounds them all."""
+
+    def __post_init__(self) -> None:
+        require_choices(self)
+        if self.tolerance != "thesis" and (isinstance(self.tolerance, str) or not 0 <= self.tolerance < math.inf):
+            raise InputError(f"tolerance must be thesis or a number from 0 up, not {self.tolerance!r}")
+        if self.fit_weight is not None and not 0 < self.fit_weight <= 1:
+            raise InputError(f"fit_weight must be above 0 and at most 1, not {self.fit_weight}")
+        if self.corner_degrees is not None and not 0 < self.corner_degrees < 90:
+            raise InputError(
+                f"corner_degrees must lie between 0 and 90, the angle of a raster's steps, not {self.corner_degrees}"
+            )
+
+
+@dataclass(frozen=True)
+class PenFeatures:
+    """From strokes to one vector for each point."""
+
+    features: tuple[Feature, ...] = ("x", "y", "angle")
+    """Any of x, y, height, angle, turn and, with resampling, curvature, tangent_ratio and normalised_curvature."""
+    scale: Literal["vertical", "radial"] = "vertical"
+    """The deviation that divides x and y: Simon's or Bockhorn's."""
+    reference_lines: Literal["character", "points", "crossings"] = "character"
+    """Where height is 0 and 1: at the bottom and the middle, or for words at the edges of a profile's peak."""
+    resampling: Literal["none", "direct", "arc_length"] = "none"
+    """Keep the raw points, or sample a smoothing spline evenly in its parameter or along its length."""
+    spacing: float = 0.05
+    """Between samples, as a share of the character's height; for words, of twice the core height."""
+    smoothing: Smoothing = field(default_factory=Smoothing)
+    """The spline behind resampling."""
+    tangent_degrees: float = 10.0
+    """How far the tangent turns for tangent_ratio."""
+
+    def __post_init__(self) -> None:
+        require_choices(self)
+        require_some_of(self.features, get_args(Feature))
+        if not 0 < self.spacing < math.inf:
+            raise InputError(f"spacing must be above 0, not {self.spacing}")
+        if not 0 < self.tangent_degrees < 180:
+            raise InputError(f"tangent_degrees must lie between 0 and 180, not {self.tangent_degrees}")
+        if self.resampling == "none" and (needy := [name for name in self.features if name in _FROM_SPLINE]):
+            raise InputError(f"{needy[0]} comes from a spline, so set resampling to direct or arc_length")
+        if "normalised_curvature" in self.features and self.smoothing.degree < 5:
+            raise InputError("normalised_curvature needs a continuous third derivative, so set smoothing.degree to 5")
+
+    @property
+    def periodic(self) -> tuple[int, ...]:
+        """The positions of the angles among the features."""
+        return tuple(index for index, name in enumerate(self.features) if name in _PERIODIC)
+
+
+def require_choices(settings: object) -> None:
+    for name, hint in get_type_hints(type(settings)).items():
+        if get_origin(hint) is Literal and getattr(settings, name) not in get_args(hint):
+            choices = ", ".join(map(str, get_args(hint)))
+            raise InputError(f"{name} must be one of {choices}, not {getattr(settings, name)!r}")
+
+
+def require_some_of(features: tuple[str, ...], known: tuple[str, ...]) -> None:
+    if not features or not set(features) <= set(known) or len(set(features)) < len(features):
+        raise InputError(f"features must list some of {', '.join(known)}, each once, not {features!r}")
