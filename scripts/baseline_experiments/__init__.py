@@ -1,0 +1,1 @@
+"""The experiments of scripts/baselines.py. Each module has `PARTS`, their names, and `rows(bench, part)`."""

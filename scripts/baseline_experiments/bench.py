@@ -1,0 +1,71 @@
+"""What the experiments share: the row that they report, and a way to train and score a config."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crnn import Recognizer
+from crnn.corpora.provenance import read_corpus_for, select_split
+from crnn.decoding.readings import ReadingOptions
+from crnn.recognition.evaluating import Evaluation, evaluate
+from crnn.training import load_config, train
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table. Figures are text, so that a row can hold a rate, a count or a p-value."""
+
+    data: str
+    system: str
+    ours: str
+    thesis: str = ""
+    target: str = ""
+    met: bool | None = None  # None without a target
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Trained:
+    folder: Path
+    metrics: dict[str, Any]  # as in metrics.json
+    seconds: float  # for training and scoring, when they ran
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Path  # holds digits/, pen/ and washingtondb-v1.0/
+    work: Path
+    crnn_lines: Path | None = None  # CRNNs trained on Washington cv1
+    crnn_words: Path | None = None
+
+    def train(self, name: str, config: str, root: str, overrides: Mapping[str, Any] | None = None) -> Trained:
+        """Train and score `config` on `root` below the data folder. A finished run of this `name` is reused."""
+        folder = self.work / name
+        settings = load_config(config, {"data.root": self.data / root, "out": folder, **(overrides or {})})
+        record = self.work / f"{name}.json"
+        if record.is_file() and (folder / "metrics.json").is_file():
+            stored = json.loads(record.read_text(encoding="utf-8"))
+            if stored["config"] == repr(settings):
+                return Trained(folder, stored["metrics"], stored["seconds"])
+        start = time.perf_counter()
+        run = train(settings, resume=True)
+        seconds = time.perf_counter() - start
+        record.write_text(
+            json.dumps({"config": repr(settings), "metrics": run.metrics, "seconds": seconds}), encoding="utf-8"
+        )
+        return Trained(folder, run.metrics, seconds)
+
+    def evaluate(
+        self, model: Path, root: str, split: str = "test", options: ReadingOptions | None = None
+    ) -> Evaluation:
+        """Any model's transcriptions of a split, with the fold and level that it was trained with."""
+        recognizer = Recognizer.load(model)
+        corpus = read_corpus_for(recognizer.model, str(self.data / root), {})
+        return evaluate(recognizer, select_split(corpus, split), options or ReadingOptions(), split)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2f} %"
