@@ -1,0 +1,139 @@
+"""The `hmm` section of a config."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from crnn.errors import InputError
+
+Stage = Literal[
+    "lengths", "add_by_likelihood", "add_by_entropy", "add_by_frequency", "merge_by_distance", "constant_budget"
+]
+Criterion = Literal["validation", "training", "likelihood", "aic", "bic", "cheeseman_stutz"]
+
+
+def _require_within(settings: object, low: float, high: float, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        if value is not None and not low <= value <= high:
+            bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+            raise InputError(f"{name} must be {bounds}, not {value}")
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """From a prepared line to one vector for each position of a sliding window."""
+
+    kind: Literal["gradients", "zones"] = "gradients"
+    """zones are the thesis's 20 stroke features; gradients are 8 edge directions in each of 8 bands."""
+    frames_per_letter: float = 6.0
+    """Sets the window's step, from the mean letter width of the training data."""
+    writing_lines: Literal["estimated", "fixed"] = "estimated"
+    """fixed uses the same rows for every image, which suits normalised data and very short words."""
+    straighten: bool = True
+    """Level the baseline and shear the slant away."""
+    close_gaps: bool = False
+    """Fill gaps of one pixel in the strokes."""
+    speck_px: int = 0
+    """Drop ink whose bounding box has a perimeter below this, in pixels of the prepared line."""
+
+    def __post_init__(self) -> None:
+        _require_within(self, 1, 30, "frames_per_letter")
+        _require_within(self, 0, math.inf, "speck_px")
+
+
+@dataclass(frozen=True)
+class CodebookSettings:
+    """The Gaussians that all states share."""
+
+    first_classes: int = 64
+    """Classes of each of the first three codebooks, a power of two."""
+    dimensions: int = 24
+    """Values that LDA keeps of five stacked frames."""
+    merged_share: float = 0.15
+    """Merge classes until there are this much fewer than states."""
+    merge_distance: Literal["symmetric_kl", "cross_entropy"] = "symmetric_kl"
+    """cross_entropy is the thesis's; it prefers to merge narrow classes."""
+    lda_before_merging: bool = True
+    """The thesis merges first, which is slower and needs more data."""
+    shrinkage_frames: float = 50.0
+    """Each covariance is mixed with the pooled one as if that came from this many frames."""
+
+    def __post_init__(self) -> None:
+        _require_within(self, 1, 1024, "first_classes", "dimensions")
+        _require_within(self, 0, 0.95, "merged_share")
+        _require_within(self, 0, 1e9, "shrinkage_frames")
+        if self.first_classes & (self.first_classes - 1):
+            raise InputError(f"first_classes must be a power of two, not {self.first_classes}")
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    """Estimating the probabilities of a given topology."""
+
+    method: Literal["baum_welch", "viterbi"] = "baum_welch"
+    """viterbi counts along the best path only."""
+    emission_update: Literal["em", "thesis"] = "em"
+    """The thesis's update leaves out the state's own weights, and can lower the likelihood."""
+    passes: int = 4
+    """Passes over the data after each change; the first training takes up to five times as many."""
+
+    def __post_init__(self) -> None:
+        _require_within(self, 1, math.inf, "passes")
+
+
+@dataclass(frozen=True)
+class TopologySettings:
+    """The letter models to start from, and how they are adapted."""
+
+    states: int = 3
+    """States in each path at the start."""
+    paths: int = 1
+    """Parallel paths (allographs) at the start, for each letter that has the samples for them."""
+    stages: tuple[Stage, ...] = ("lengths", "add_by_likelihood")
+    """Adaptations, in order. Each starts from the best round so far; [] keeps the topology fixed."""
+    length_rounds: int = 8
+    """Most rounds in a stage that adapts lengths; a round changes each path by at most one state."""
+    allograph_rounds: int = 4
+    """Most rounds in any other stage; a round changes 30 % of the letters by one path."""
+    max_states: int = 12
+    """No path grows longer than this."""
+    samples_per_allograph: int = 125
+    """A letter gets another path only if it occurs this often for each."""
+    criterion: Criterion = "validation"
+    """What chooses the round: the error on validation or training data, or a measure of likelihood."""
+
+    def __post_init__(self) -> None:
+        _require_within(self, 1, 100, "max_states", "paths")
+        _require_within(self, 1, self.max_states, "states")
+        _require_within(self, 1, math.inf, "length_rounds", "allograph_rounds", "samples_per_allograph")
+
+
+@dataclass(frozen=True)
+class DecodingSettings:
+    """Reading. A lexicon given at prediction replaces the vocabulary."""
+
+    vocabulary: Literal["auto", "letters", "training"] = "auto"
+    """Any letters under an n-gram model, or the training words; auto takes letters for lines only."""
+    ngram_order: int = 6
+    """Order of the character model, which is estimated from the training text."""
+    beam: float | None = None
+    """With a lexicon, drop states whose log score is this far below the frame's best."""
+    min_confidence: float = 0.0
+    """Mark readings below this confidence as rejected."""
+
+    def __post_init__(self) -> None:
+        _require_within(self, 1, 10, "ngram_order")
+        _require_within(self, 1, math.inf, "beam")
+        _require_within(self, 0, 1, "min_confidence")
+
+
+@dataclass(frozen=True)
+class HmmSettings:
+    """The HMM recogniser."""
+
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    codebook: CodebookSettings = field(default_factory=CodebookSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+    topology: TopologySettings = field(default_factory=TopologySettings)
+    decoding: DecodingSettings = field(default_factory=DecodingSettings)
