@@ -10,7 +10,7 @@ from crnn.formats.records import build
 if TYPE_CHECKING:
     import torch
 
-_CLASS_PREFIXES: dict[str, str] = {}
+_CLASS_PREFIXES = {"dtw": "Dtw", "deformation": "Deformation", "hmm": "Hmm"}
 
 
 def new_baseline(kind: str, settings: dict[str, Any], device: "torch.device", origin: object) -> Baseline:

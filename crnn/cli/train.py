@@ -1,6 +1,7 @@
 """Train a recogniser. With no config, the compact network and its recipe."""
 
 import shlex
+from argparse import SUPPRESS
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -77,6 +78,10 @@ def _parser() -> ArgumentParser:
     )
     parser.add_argument("--print_config", action="store_true", help="Print every setting as YAML, and stop.")
     parser.add_class_arguments(TrainConfig, skip={"trainer"})
+    known = {*config_keys(), *_SWITCHES}
+    for action in parser._actions:
+        if action.dest not in known:  # jsonargparse would offer a file for each section
+            action.help = SUPPRESS
     return parser
 
 

@@ -19,7 +19,7 @@ from crnn.imaging.lines import PenTrace, Prepared
 from crnn.text.normalisation import TextNormalisation
 
 _PART = "provenance"
-_REMEMBERED_OPTIONS = ("level", "fold", "split_seed", "keep_err_rows")
+_REMEMBERED_OPTIONS = ("level", "fold", "split_seed", "keep_err_rows", "folder_labels")
 
 
 def _digest(content: bytes | str) -> int:

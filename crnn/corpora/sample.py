@@ -63,6 +63,8 @@ class DataOptions:
     """Seed for the splits of data that brings none."""
     keep_err_rows: bool = True
     """Keep the IAM rows marked err."""
+    folder_labels: bool | None = None
+    """Take each image's text from its folder's name; by default only where the images look like characters."""
 
 
 # A reader returns None where `root` is not in its layout.

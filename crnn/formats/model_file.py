@@ -83,8 +83,8 @@ def model_path(path: str | Path) -> Path:
 
 def read_model_file(path: str | Path) -> ModelFile:
     path = model_path(path)
-    if path.suffix in (".ckpt", ".onnx"):
-        remedy = "Turn it into one with `crnn export`" if path.suffix == ".ckpt" else "Use the file it came from"
+    if (suffix := path.suffix.lower()) in (".ckpt", ".onnx"):
+        remedy = "Turn it into one with `crnn export`" if suffix == ".ckpt" else "Use the file it came from"
         raise InputError(f"{path} is not a safetensors model file. {remedy}.")
     try:
         with safetensors.safe_open(path, framework="numpy") as stored:

@@ -8,6 +8,7 @@ from crnn.decoding.readings import Reading, ReadingOptions
 from crnn.formats.model_file import ModelFile, model_path, read_model_file
 from crnn.imaging.lines import Prepared
 from crnn.recognition.ctc import CtcReader
+from crnn.recognition.onnx_network import OnnxNetwork
 
 
 class Engine(Protocol):
@@ -16,6 +17,9 @@ class Engine(Protocol):
 
 def load_engine(path: str | Path, device: str) -> tuple[ModelFile, Engine]:
     path = model_path(path)
+    if path.suffix.lower() == ".onnx":
+        network = OnnxNetwork(path, path, device)
+        return network.model, CtcReader(network, network.model)
     model = read_model_file(path)
 
     from crnn.baselines.kinds import new_baseline

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from crnn.baselines.deformation.settings import DeformationSettings
+from crnn.baselines.dtw.settings import DtwSettings
+from crnn.baselines.hmm.settings import HmmSettings
 from crnn.corpora.sample import DataOptions
 from crnn.errors import InputError
 from crnn.imaging.preprocessing import Preprocessing
@@ -95,7 +98,7 @@ class OptimizerConfig:
 class TrainConfig:
     """The run."""
 
-    kind: Literal["crnn"] = "crnn"
+    kind: Literal["crnn", "dtw", "deformation", "hmm"] = "crnn"
     """The kind of recogniser."""
     out: str | None = None
     """The run folder; by default a new one in runs/."""
@@ -113,6 +116,9 @@ class TrainConfig:
     batch: BatchConfig = field(default_factory=BatchConfig)
     optimizer: OptimizerConfig = field(default_factory=OptimizerConfig)
     trainer: dict[str, Any] = field(default_factory=dict)
+    dtw: DtwSettings = field(default_factory=DtwSettings)
+    deformation: DeformationSettings = field(default_factory=DeformationSettings)
+    hmm: HmmSettings = field(default_factory=HmmSettings)
 
     def __post_init__(self) -> None:
         _require_positive(self, "checkpoint_minutes")
@@ -123,4 +129,4 @@ class TrainConfig:
 
 
 NETWORK_SECTIONS = ("model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes")
-BASELINE_KINDS: tuple[str, ...] = ()
+BASELINE_KINDS = ("dtw", "deformation", "hmm")

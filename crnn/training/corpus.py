@@ -40,4 +40,6 @@ def empty_training_split(corpus: Corpus, config: TrainConfig, skipped: list[Prob
         cause = "every transcribed line is in the validation or test split. Check the split lists or folders"
     else:
         cause = f"it was read as {corpus.layout} and no line has a transcription. `crnn inspect` shows what was found"
+        if corpus.layout == "images":
+            cause += ". If the folders are named by their images' text, give --data.folder_labels true"
     return InputError(f"{config.data.root} has no usable training lines: {cause}.")

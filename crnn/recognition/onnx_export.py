@@ -1,0 +1,107 @@
+"""A network as an ONNX file, checked against torch before anyone gets it."""
+
+import logging
+import tempfile
+import warnings
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from crnn.batching.padding import pad_lines
+from crnn.errors import InputError
+from crnn.formats.model_file import ModelFile
+from crnn.models.crnn import CRNN
+from crnn.recognition.onnx_network import OnnxNetwork, import_extra, onnx_metadata
+from crnn.recognition.torch_network import TorchNetwork
+
+_OPSET = 17
+_TRACED_FRAMES = (20, 13)
+_CHECKED_FRAMES = ((1,), (150,), (37, 90, 2, 64, 90))  # batches, unlike the traced one in size and widths
+# The share of a frame's probability that may move to other classes.
+_FLOAT_TOLERANCE = 1e-3  # in any frame
+_INT8_TOLERANCE = 0.05  # on average
+
+
+def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False) -> bytes:
+    """The content of the ONNX file for `model`, which came from `origin`."""
+    onnx = import_extra("onnx")
+    network = CRNN.from_model_file(model, origin)
+    height_px = model.header.preprocessing.height_px
+    graph = onnx.load_from_string(_traced(network, height_px))
+    if int8:
+        graph = _quantised(graph)
+    onnx.helper.set_model_props(graph, onnx_metadata(model, int8))
+    content = graph.SerializeToString()
+    _require_agreement(OnnxNetwork(content, origin), TorchNetwork(network), height_px, int8, origin)
+    return content
+
+
+def _scribbles(network: OnnxNetwork | TorchNetwork | CRNN, height_px: int, frames: tuple[int, ...]) -> list[np.ndarray]:
+    """A wavy stroke for each frame count. Noise would be far outside what int8's ranges are used to."""
+    rng = np.random.default_rng(len(frames))
+    rows = np.linspace(-1, 1, height_px)[:, None]  # [H, 1]
+    lines = []
+    for count in frames:
+        phase = np.cumsum(rng.uniform(0, 30 / height_px, network.architecture.min_width_px(count) + count % 3))
+        lines.append((255 * (abs(rows - 0.4 * np.sin(phase)) < 0.1)).astype(np.uint8))
+    return lines
+
+
+def _traced(network: CRNN, height_px: int) -> bytes:
+    batch = pad_lines(_scribbles(network, height_px, _TRACED_FRAMES))
+    stream = BytesIO()
+    with warnings.catch_warnings(), torch.no_grad():
+        warnings.simplefilter("ignore")  # about sizes that tracing might freeze, which the check rules out
+        torch.onnx.export(
+            network,
+            (torch.from_numpy(batch.images), torch.from_numpy(batch.widths)),
+            stream,  # type: ignore[arg-type]
+            input_names=["images", "widths"],
+            output_names=["log_probs", "lengths"],
+            dynamic_axes={
+                "images": {0: "batch", 3: "width"},
+                "widths": {0: "batch"},
+                "log_probs": {0: "batch", 1: "frames"},
+                "lengths": {0: "batch"},
+            },
+            opset_version=_OPSET,
+            dynamo=False,  # the newer exporter can freeze an LSTM's time axis
+        )
+    return stream.getvalue()
+
+
+def _quantised(graph: Any) -> Any:
+    """Recurrent and linear layers only: integer convolutions are slower here, and lose more."""
+    quantization = import_extra("onnxruntime.quantization")
+    logging.disable(logging.WARNING)  # it gives advice through the root logger
+    handlers = logging.root.handlers[:]
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "int8.onnx")
+            # Processors without VNNI overflow on weights that use all eight bits.
+            quantization.quantize_dynamic(graph, path, ["LSTM", "MatMul"], per_channel=True, reduce_range=True)
+            return import_extra("onnx").load(path)
+    finally:
+        logging.disable(logging.NOTSET)
+        logging.root.handlers[:] = handlers
+
+
+def _require_agreement(exported: OnnxNetwork, original: TorchNetwork, height_px: int, int8: bool, origin: Path) -> None:
+    moved = []
+    for frames in _CHECKED_FRAMES:
+        batch = pad_lines(_scribbles(original, height_px, frames))
+        (found, found_lengths), (expected, lengths) = exported(batch), original(batch)
+        if found.shape != expected.shape or not np.array_equal(found_lengths, lengths):
+            raise InputError(f"The ONNX export of {origin} has other frames than torch, so nothing was written.")
+        inside = np.arange(expected.shape[1]) < lengths[:, None]  # [B, T]
+        moved.append(abs(np.exp(found) - np.exp(expected)).sum(axis=2)[inside] / 2)
+    shares = np.concatenate(moved)
+    share, tolerance = (shares.mean(), _INT8_TOLERANCE) if int8 else (shares.max(), _FLOAT_TOLERANCE)
+    if not share <= tolerance:
+        raise InputError(
+            f"The ONNX export of {origin} differs from torch by {share:.2g} in probability, so nothing was written. "
+            + ("Export without --int8." if int8 else "Try other versions of torch and onnxruntime.")
+        )
