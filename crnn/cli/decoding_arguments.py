@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from crnn.cli.arguments import Parser
-from crnn.decoding.readings import ReadingOptions
+from crnn.decoding.readings import DECODERS, NETWORK_OPTIONS, ReadingOptions
 
 if TYPE_CHECKING:
     from crnn.recognition.recognizer import Recognizer
@@ -12,7 +12,33 @@ if TYPE_CHECKING:
 
 def add_decoding_options(parser: Parser) -> None:
     parser.add_device()
+    every = parser.add_argument_group("decoding")
+    every.add_argument("--nbest", type=int, default=1, metavar="N", help="keep the N best texts of each line")
+    every.add_argument(
+        "--lexicon",
+        metavar="FILE",
+        help="allow only these words, one in each row, plus digits and punctuation; a word image is read as one entry",
+    )
+    add = parser.add_argument_group("decoding, for networks only").add_argument
+    add(
+        "--decoder",
+        choices=DECODERS,
+        help="default: beam after `crnn lm` or with an option that needs it, else best_path",
+    )
+    add("--beam_width", type=int, metavar="N", help="default: the model's, else 16")
+    add("--lm_weight", type=float, metavar="X", help="default: as `crnn lm` tuned it; 0 turns the language model off")
+    add("--insertion_bonus", type=float, metavar="X", help="for each character; default: as `crnn lm` tuned it")
+    add("--tta", type=int, default=0, metavar="N", help="also read N distorted copies and keep the text that suits all")
+    add("--tta_seed", type=int, default=0, metavar="N", help="for the distortions (default: 0)")
 
 
 def reading_options(parsed: argparse.Namespace, recognizer: "Recognizer") -> ReadingOptions:
-    return ReadingOptions()
+    """Raises InputError for options that do not fit each other or the model."""
+    options = ReadingOptions(
+        nbest=parsed.nbest,
+        lexicon=recognizer.lexicon_entries(parsed.lexicon),
+        level=getattr(parsed, "data.level", None),
+        **{name: getattr(parsed, name) for name in NETWORK_OPTIONS},
+    )
+    recognizer.decoder_settings(options)
+    return options

@@ -6,23 +6,30 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from crnn.batching.loading import LineReader
 from crnn.corpora.sample import Problem, Sample
-from crnn.decoding.readings import ReadingOptions
+from crnn.decoding.lexicon import read_lexicon, usable_entries
+from crnn.decoding.readings import NETWORK_OPTIONS, ReadingOptions
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
-from crnn.imaging.lines import Prepared
+from crnn.imaging.lines import PenTrace, Prepared
 from crnn.imaging.reading import ImageLike, read_grey
+from crnn.recognition.ctc import CtcReader
 from crnn.recognition.engines import Engine, load_engine
 from crnn.recognition.transcription import Transcription, transcription_of
+from crnn.text.alphabet import Alphabet
+from crnn.text.direction import to_visual
 
 logger = logging.getLogger(__name__)
 
 _CHUNK_LINES = 256  # sorted by width together; memory stays the same however many lines there are
+
+LexiconLike = str | os.PathLike[str] | Iterable[str]  # a file, or its entries
 
 
 @dataclass(frozen=True)
@@ -38,21 +45,85 @@ class Recognizer:
     def __init__(self, model: ModelFile, engine: Engine) -> None:
         self.model = model
         self.engine = engine
+        self._latest_lexicon: tuple[list[str], tuple[str, ...]] | None = None  # as given, and as prepared
 
     @classmethod
     def load(cls, path: str | Path, device: str = "auto") -> "Recognizer":
         """Open a model file or a run folder. `device` is auto, cpu, cuda or cuda:N."""
         return cls(*load_engine(path, device))
 
-    def predict(self, images: Iterable[ImageLike]) -> list[Transcription]:
+    def predict(
+        self,
+        images: Iterable[ImageLike | PenTrace],
+        *,
+        decoder: str | None = None,
+        nbest: int = 1,
+        lexicon: LexiconLike | None = None,
+        level: str | None = None,
+        beam_width: int | None = None,
+        lm_weight: float | None = None,
+        insertion_bonus: float | None = None,
+        tta: int = 0,
+        tta_seed: int = 0,
+    ) -> list[Transcription]:
         """Transcribe line images, given as paths, PIL images or arrays.
 
+        The options are those of `crnn predict`, with the model's own defaults. `lexicon` is a file or a list of
+        words; with `level="words"`, or a model of words, each image is read as one of its entries.
         A file that cannot be read is logged, and gives a transcription with empty text and `error` set.
         """
-        return [result.transcription for result in self.results(samples_of(images), ReadingOptions())]
+        options = ReadingOptions(
+            nbest, self.lexicon_entries(lexicon), level, decoder, beam_width, lm_weight, insertion_bonus, tta, tta_seed
+        )
+        return [result.transcription for result in self.results(samples_of(images), options)]
+
+    def align(self, image: ImageLike, text: str) -> Transcription:
+        """Find the words and characters of a known `text` in its line image.
+
+        Raises InputError if the image is unreadable or too narrow, or the model cannot write the text.
+        """
+        header = self.model.header
+        if not isinstance(self.engine, CtcReader):
+            raise InputError(f"Only a network can align a text, and this model is of the kind {header.kind}.")
+        [sample] = samples_of([image])
+        line = header.preprocessing.apply(LineReader().read(sample))
+        return transcription_of(sample.id, self.engine.align(line, to_visual(header.text.apply(text))), line, header)
+
+    def lexicon_entries(self, lexicon: LexiconLike | None) -> tuple[str, ...] | None:
+        """A file's or a list's words as ReadingOptions takes them. The latest list is prepared only once."""
+        if lexicon is None:
+            return None
+        origin: object = "The lexicon"
+        if isinstance(lexicon, str | os.PathLike):
+            origin = path = Path(lexicon).expanduser()
+            lexicon = read_lexicon(path)
+        given, latest = list(lexicon), self._latest_lexicon
+        if latest is None or latest[0] != given:
+            header = self.model.header
+            latest = self._latest_lexicon = given, usable_entries(given, Alphabet(header.alphabet), header.text, origin)
+        return latest[1]
+
+    def decoder_settings(self, options: ReadingOptions) -> dict[str, Any]:
+        """What `options` and the model's defaults come to, as JSON values. Raises InputError if they do not fit."""
+        kind = self.model.header.kind
+        if isinstance(self.engine, CtcReader):
+            settings = self.engine.decoder_settings(options)
+        elif given := [name for name in NETWORK_OPTIONS if getattr(options, name) != getattr(ReadingOptions, name)]:
+            raise InputError(
+                f"--{given[0]} is for networks, and this model is of the kind {kind}. "
+                "It takes --nbest and --lexicon only."
+            )
+        else:
+            settings = {"name": kind}
+        if options.lexicon is not None:
+            settings["lexicon_entries"] = len(options.lexicon)
+        if options.nbest > 1:
+            settings["nbest"] = int(options.nbest)
+        return settings
 
     def results(self, samples: Iterable[Sample], options: ReadingOptions) -> Iterator[Result]:
         """One result for each sample, in order, as they become ready."""
+        self.decoder_settings(options)  # refuses options that do not fit
         remaining = iter(samples)
         reader = LineReader()
         while chunk := list(islice(remaining, _CHUNK_LINES)):
@@ -68,13 +139,13 @@ class Recognizer:
                 yield result
 
 
-def samples_of(images: Iterable[ImageLike]) -> Iterator[Sample]:
+def samples_of(images: Iterable[ImageLike | PenTrace]) -> Iterator[Sample]:
     """A path is its own id; another image has its position."""
     # One image instead of a list would be taken apart into characters or rows.
-    if isinstance(images, str | os.PathLike | Image.Image | np.ndarray):
+    if isinstance(images, str | os.PathLike | Image.Image | np.ndarray | PenTrace):
         raise InputError("Give a list of images, also for a single one: predict([image]).")
     for index, image in enumerate(images):
         if isinstance(image, str | os.PathLike):
             yield Sample(os.fspath(image), Path(image), None, "")
         else:
-            yield Sample(str(index), read_grey(image), None, "")
+            yield Sample(str(index), image if isinstance(image, PenTrace) else read_grey(image), None, "")
