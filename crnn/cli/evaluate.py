@@ -1,21 +1,26 @@
 """Measure a model's character and word error rates on transcribed lines."""
 
 import json
+import logging
 from collections.abc import Sequence
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
+from crnn.cli.scoring_arguments import add_scoring_options, scoring_options
+from crnn.evaluation.summary import conditions_row, rate_rows
+
+logger = logging.getLogger(__name__)
 
 
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("evaluate", __doc__)
     parser.add_model()
     parser.add_argument("data", metavar="DATA", help="a file or folder of transcribed lines")
-    parser.add_split(default="test")
-    parser.add_argument("--json", action="store_true", help="print one JSON object, with rates as fractions")
+    add_scoring_options(parser)
     add_decoding_options(parser)
     parser.add_data_options()
     parsed = parser.parse(arguments)
+    scoring = scoring_options(parsed)
 
     from crnn.corpora.detection import report
     from crnn.corpora.provenance import read_corpus_for, select_split
@@ -23,13 +28,23 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.recognition.recognizer import Recognizer
 
     recognizer = Recognizer.load(parsed.model, parsed.device)
+    options = reading_options(parsed, recognizer)
     corpus = read_corpus_for(recognizer.model, parsed.data, data_options(parsed))
     report(corpus)
     samples = select_split(corpus, parsed.split)
     split = parsed.split if any(sample.split for sample in samples) else "all"
-    summary = evaluate(recognizer, samples, reading_options(parsed, recognizer), split).summary
+    evaluation = evaluate(recognizer, samples, options, split, scoring)
+    summary = evaluation.summary
     if parsed.json:
         print(json.dumps(summary, ensure_ascii=False))
     else:
-        print(f"CER {summary['cer']:.2%}  WER {summary['wer']:.2%}  ({summary['lines']:,} lines, split: {split})")
+        print(*rate_rows(summary), conditions_row(summary), sep="\n")
+    if parsed.report:
+        from crnn.evaluation.report.page import write_report
+        from crnn.recognition.reporting import evaluated_system, scored_lines
+
+        training_counts = recognizer.model.header.provenance.get("character_counts", {})
+        lines = scored_lines(evaluation.samples, training_counts, scoring)
+        write_report(parsed.report, parsed.data, lines, [evaluated_system(parsed.model, evaluation, recognizer)])
+        logger.info("Wrote %s", parsed.report)
     return int(bool(summary["unreadable"]) or any(problem.failed for problem in corpus.problems))

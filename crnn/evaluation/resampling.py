@@ -23,8 +23,8 @@ def _resampled_sums(values: np.ndarray) -> np.ndarray:
     """[RESAMPLES] sums of N draws with replacement. The order of `values` does not matter."""
     rng = np.random.default_rng(SEED)
     distinct, counts = np.unique(values, return_counts=True)
-    # Drawing how often each value comes up is the same distribution, and cheaper where few values repeat.
-    if 10 * len(distinct) < len(values):
+    # Drawing how often each value comes up is the same distribution, and cheaper where a few values repeat a lot.
+    if 30 * len(distinct) < len(values):
         return rng.multinomial(len(values), counts / len(values), RESAMPLES) @ distinct
     ordered = np.sort(values)
     block = max(1, _BLOCK_DRAWS // len(values))

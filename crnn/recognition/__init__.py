@@ -1,6 +1,14 @@
 """A model file in, transcriptions out."""
 
+from typing import TYPE_CHECKING
+
+from crnn.lazy import lazy_exports
 from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.transcription import TextSpan, Transcription
 
-__all__ = ["Recognizer", "TextSpan", "Transcription"]
+if TYPE_CHECKING:
+    from crnn.recognition.activations import frame_activations
+    from crnn.recognition.cam import ActivationMaps
+
+__all__ = ["ActivationMaps", "Recognizer", "TextSpan", "Transcription", "frame_activations"]
+__getattr__ = lazy_exports(__name__, {"ActivationMaps": "cam", "frame_activations": "activations"})

@@ -1,0 +1,51 @@
+"""Filling in the page's templates."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from crnn.evaluation.report.content import ScoredLines, System
+from crnn.evaluation.report.differences import difference, glyph
+from crnn.evaluation.report.pictures import Picture, picture_of
+from crnn.evaluation.report.sections import Findings, changed_confusions, wins
+from crnn.evaluation.scores import Comparison
+from crnn.evaluation.summary import decoder_phrase, p_phrase, scoring_phrase
+from crnn.formats.atomic import write_atomically
+
+
+def write_report(
+    path: Path, data_name: str, lines: ScoredLines, systems: Sequence[System], comparison: Comparison | None = None
+) -> None:
+    """A page on one system, or on two with their `comparison`."""
+
+    @cache
+    def picture(line: int) -> Picture | None:
+        source = lines.picture(line) if lines.picture else None
+        return None if source is None else picture_of(source)
+
+    templates = Environment(
+        loader=PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        percent=lambda rate, digits=2: f"{100 * rate:.{digits}f}\u202f%",
+        points=lambda rate: f"{100 * rate:+.2f}".replace("-", "−"),
+        number="{:,}".format,
+        counted=lambda count, noun: f"{count:,} {noun}{'' if count == 1 else 's'}",
+        glyph=glyph,
+        p_phrase=p_phrase,
+        decoder_phrase=decoder_phrase,
+        scoring_phrase=scoring_phrase,
+    )
+    templates.globals.update(
+        lines=lines, picture=picture, difference=difference, wins=wins, changed_confusions=changed_confusions
+    )
+    page = templates.get_template("page.html").render(
+        data_name=data_name, findings=[Findings(system, lines) for system in systems], comparison=comparison
+    )
+    write_atomically(path, page.encode(errors="backslashreplace"))  # a file name need not be valid Unicode
