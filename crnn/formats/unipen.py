@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from crnn.errors import InputError
-from crnn.formats.text_files import read_text
+from crnn.formats.text_files import decode_text, read_bytes
 from crnn.imaging.lines import PenTrace
 
-_KEYWORD = re.compile(r"^[ \t]*\.([A-Z][A-Z_]+)\b", re.MULTILINE)
+_KEYWORD = re.compile(r"^\.([A-Z][A-Z_]+)\b", re.MULTILINE)  # an indented one is prose
 _SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+)(?:\s+[^\s"]+)?(?:\s+"(.*)")?\s*', re.DOTALL)
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
 _WITHOUT_STROKES = (".doc", ".lex")
@@ -92,7 +92,7 @@ class Recording:
 
 
 def is_unipen(path: Path) -> bool:
-    """Whether a keyword starts the file, in any encoding that `read_text` takes."""
+    """Whether a keyword starts the file, in any encoding that `decode_text` takes."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
@@ -149,7 +149,9 @@ def _segment(text: str, writer: str | None, place: str, components: list[_Compon
 
 def _entries(path: Path, including: tuple[Path, ...], missing: list[str]) -> Iterator[tuple[str, str, Path, int]]:
     """Each keyword with the text up to the next one, its file and its line."""
-    before, *pieces = _KEYWORD.split(read_text(path))
+    # Documentation holds no labels, so the code page of its prose does not matter.
+    code_page = "latin-1" if path.suffix.lower() in _WITHOUT_STROKES else None
+    before, *pieces = _KEYWORD.split(decode_text(read_bytes(path), path, code_page))
     line = 1 + before.count("\n")
     for keyword, text in zip(pieces[::2], pieces[1::2], strict=True):
         if keyword != "INCLUDE":

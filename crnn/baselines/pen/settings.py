@@ -19,8 +19,9 @@ class Smoothing:
     """Cubic or quintic."""
     parameter: Literal["chordal", "index"] = "chordal"
     """The curve's parameter grows by the distance between two points, or by 1."""
-    tolerance: float | Literal["thesis"] = 0.02
-    """The root mean square distance from the points; thesis bounds the squared sum by the height in tablet units."""
+    tolerance: float | Literal["thesis"] | None = None
+    """The root mean square distance from the points: by default 0.02, and 0.4 pixels for outlines.
+    thesis bounds the sum of their squares by the height, in the tablet's units."""
     fit_weight: float | None = None
     """In place of the tolerance, a fixed weight of fit against smoothness: 1 interpolates."""
     corner_degrees: float | None = 45.0
@@ -28,7 +29,8 @@ class Smoothing:
 
     def __post_init__(self) -> None:
         require_choices(self)
-        if self.tolerance != "thesis" and (isinstance(self.tolerance, str) or not 0 <= self.tolerance < math.inf):
+        tolerance = 0 if self.tolerance in ("thesis", None) else self.tolerance
+        if not isinstance(tolerance, int | float) or not 0 <= tolerance < math.inf:
             raise InputError(f"tolerance must be thesis or a number from 0 up, not {self.tolerance!r}")
         if self.fit_weight is not None and not 0 < self.fit_weight <= 1:
             raise InputError(f"fit_weight must be above 0 and at most 1, not {self.fit_weight}")
