@@ -60,6 +60,8 @@ def main(arguments: Sequence[str]) -> int:
         skipped = fit_head(maps, head_samples(corpus))
         maps.save_head(out / _HEAD_NAME)
         logger.info("Use this head again with --head %s", out / _HEAD_NAME)
+    if unlearned := [each for each in characters or "" if not maps.head.typical_peak[maps.alphabet.index(each)]]:
+        logger.warning("The head saw too few words with %s, so those maps are empty.", " ".join(map(repr, unlearned)))
     written, undrawn = write_overlays(maps, shown, characters, out)
     for line_id, path in written.items():
         print(printable_id(line_id), path, sep="\t")

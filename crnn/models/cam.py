@@ -7,10 +7,13 @@ from torch import Tensor, nn
 class CamHead(nn.Module):
     """Global average pooling and one linear layer, which say whether each character occurs."""
 
+    typical_peak: Tensor  # [characters] of a map over a word that holds the character; 0 if there was no such word
+
     def __init__(self, channels: int, character_count: int) -> None:
         super().__init__()
         self.weight = nn.Parameter(torch.zeros(character_count, channels))
         self.bias = nn.Parameter(torch.zeros(character_count))
+        self.register_buffer("typical_peak", torch.zeros(character_count))
 
     @staticmethod
     def pool(features: Tensor) -> Tensor:

@@ -35,7 +35,7 @@ _METADATA_KEY = "crnn_cam_head"
 @dataclass(frozen=True, eq=False)
 class LineMaps:
     pixels: np.ndarray  # [H, W] uint8, the line as the network saw it, with ink high
-    maps: dict[str, np.ndarray]  # [H, W] logits for each character; above 0 speaks for it
+    maps: dict[str, np.ndarray]  # [H, W] for each character; above 0 speaks for it, and 1 is its typical peak
 
     def overlay(self) -> Image.Image:
         """The line once for each character, under its map."""
@@ -60,13 +60,14 @@ class ActivationMaps:
         try:
             with safetensors.safe_open(Path(head).expanduser(), framework="pt") as stored:
                 header = json.loads((stored.metadata() or {})[_METADATA_KEY])
-                tensors = {name: stored.get_tensor(name) for name in ("weight", "bias")}
+                tensors = {name: stored.get_tensor(name) for name in loaded.head.state_dict()}
             is_newer, digest = header["format_version"] > _HEAD_FORMAT_VERSION, header["encoder_digest"]
         except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError):
             raise InputError(f"{head} is missing or not a CAM head. Give the file that `crnn cam` saved.") from None
         if is_newer:
             raise InputError(f"{head} was written by a newer crnn. Upgrade, or train the head again.")
-        if digest != _encoder_digest(loaded.model) or tensors["weight"].shape != loaded.head.weight.shape:
+        shapes = [each.shape for each in loaded.head.state_dict().values()]
+        if digest != _encoder_digest(loaded.model) or shapes != [each.shape for each in tensors.values()]:
             raise InputError(f"{head} was trained for another network than {model}. Train a new head.")
         loaded.head.load_state_dict(tensors)
         return loaded
@@ -86,7 +87,8 @@ class ActivationMaps:
         wanted = self.known(characters)
         [(_, features)] = self.features([line.pixels])
         with torch.no_grad():
-            coarse = self.head.maps(features.cpu()).numpy()  # [characters, rows, T]
+            peaks = self.head.typical_peak[:, None, None]
+            coarse = torch.where(peaks > 0, self.head.maps(features.cpu()) / peaks, 0).numpy()  # [characters, rows, T]
         # Each frame goes where its columns are: the frames need not span the whole width.
         architecture, (height, width) = self.network.architecture, line.pixels.shape
         frames = (np.arange(width) + 0.5 - architecture.frame_centre_px(0)) / architecture.pixels_per_frame

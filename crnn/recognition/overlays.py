@@ -14,18 +14,18 @@ _FONT_PATH = f"{get_data_path()}/fonts/ttf/DejaVuSans.ttf"
 _ROW_HEIGHT_PX = 96
 _LABEL_WIDTH_PX = 64
 _GAP_PX = 4
-_WEAKEST_FULL_LOGIT = 10.0  # a lower peak stays pale, rather than be stretched to look like a find
+_FAINTEST = 0.15  # of the typical peak; most of a word reaches that much
 
 
 def draw_overlay(pixels: np.ndarray, maps: Mapping[str, np.ndarray]) -> Image.Image:
-    """One labelled row for each map, from yellow where it turns positive to red at its peak."""
+    """One labelled row for each map, from yellow to red. A map that stays below 1 stays pale."""
     width = max(1, round(pixels.shape[1] * _ROW_HEIGHT_PX / pixels.shape[0]))
     pitch = _ROW_HEIGHT_PX + _GAP_PX
     sheet = Image.new("RGB", (_LABEL_WIDTH_PX + width, pitch * len(maps) - _GAP_PX), (232, 229, 222))
     pen = ImageDraw.Draw(sheet)
     paper = 1 - pixels[..., None] / 255  # [H, W, 1]
-    for row, (character, logits) in enumerate(maps.items()):
-        heat = np.clip(logits / max(logits.max(), _WEAKEST_FULL_LOGIT), 0, 1)
+    for row, (character, values) in enumerate(maps.items()):
+        heat = np.interp(values / max(values.max(), 1), (_FAINTEST, 1), (0, 1))
         opacity = np.minimum(2 * heat, 1)[..., None] * 0.85
         colour = 1 - opacity + opacity * colormaps["YlOrRd"](0.1 + 0.65 * heat)[..., :3]  # [H, W, 3]
         tinted = Image.fromarray(np.rint(255 * colour * paper).astype(np.uint8))

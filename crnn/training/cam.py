@@ -1,6 +1,7 @@
 """Training the CAM head on a frozen network."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
@@ -26,9 +27,10 @@ from crnn.training.trainer import new_trainer, quiet_lightning
 
 logger = logging.getLogger(__name__)
 
-WEIGHT_DECAY = 1e-3
+WEIGHT_DECAY = 1e-2
 _STEPS = 300
 _CHUNK_LINES = 256
+_LINES_PER_PEAK = 15
 
 
 class CamModule(LightningModule):
@@ -81,22 +83,43 @@ def head_samples(corpus: Corpus) -> list[Sample]:
 def fit_head(maps: ActivationMaps, samples: Sequence[Sample]) -> list[Problem]:
     """Trains `maps.head`, and returns the lines that could not be read."""
     problems: list[Problem] = []
-    words = list(_pooled_words(maps, samples, problems))
+    words = [(CamHead.pool(features), text) for features, text in _words(maps, samples, problems)]
     report_problems(problems)
     if len({text for _, text in words}) < 2:
         raise InputError("The head needs readable images of at least two different words, and better of hundreds.")
     logger.info(f"Training the head on {len(words):,} words from {len(samples) - len(problems):,} images.")
     pooled = torch.stack([features for features, _ in words])
-    occurs = torch.tensor([[character in text for character in maps.alphabet] for _, text in words]).float()
+    occurs = torch.stack([_occurrences(text, maps.alphabet) for _, text in words]).float()
     trainer = new_trainer({"accelerator": "cpu", "devices": 1, "num_nodes": 1, "precision": "32-true"})
     trainer.fit_loop.max_epochs = 1
     trainer.fit(CamModule(maps.head, pooled), DataLoader([(pooled, occurs)], batch_size=None))  # type: ignore[arg-type]
+    unreadable = {problem.id for problem in problems}
+    _measure_peaks(maps, [sample for sample in samples if sample.id not in unreadable])
     return problems
 
 
-def _pooled_words(
-    maps: ActivationMaps, samples: Sequence[Sample], problems: list[Problem]
-) -> Iterator[tuple[Tensor, str]]:
+@torch.no_grad()
+def _measure_peaks(maps: ActivationMaps, samples: Sequence[Sample]) -> None:
+    """Gives each map its scale, so that a character's absence can be seen too."""
+    seen: Counter[str] = Counter()
+    chosen = []
+    for sample in samples:
+        characters = set(to_visual(maps.model.header.text.apply(sample.text or "")))
+        if any(seen[character] < _LINES_PER_PEAK for character in characters):
+            seen.update(characters)
+            chosen.append(sample)
+    peaks = []
+    for features, text in _words(maps, chosen, []):
+        peaks.append(maps.head.maps(features).amax(dim=(1, 2)).where(_occurrences(text, maps.alphabet), torch.nan))
+    maps.head.typical_peak = torch.stack(peaks).nanmedian(dim=0).values.nan_to_num().clamp(min=0)
+
+
+def _occurrences(text: str, alphabet: str) -> Tensor:
+    return torch.tensor([character in text for character in alphabet])
+
+
+def _words(maps: ActivationMaps, samples: Sequence[Sample], problems: list[Problem]) -> Iterator[tuple[Tensor, str]]:
+    """Each word's [C, rows, T] features and text. Unreadable lines are added to `problems`."""
     header = maps.model.header
     lines = track(load_lines(samples, header.preprocessing), "Reading", len(samples))
     remaining = zip(samples, lines, strict=True)
@@ -109,8 +132,7 @@ def _pooled_words(
             else:
                 problems.append(line if isinstance(line, Problem) else Problem(sample.id, "it is a pen trace"))
         for index, features in maps.features(pixels):
-            for piece, text in _cut_into_words(maps, features, texts[index]):
-                yield CamHead.pool(piece).cpu(), text
+            yield from ((piece.cpu(), text) for piece, text in _cut_into_words(maps, features, texts[index]))
 
 
 def _cut_into_words(maps: ActivationMaps, features: Tensor, text: str) -> list[tuple[Tensor, str]]:

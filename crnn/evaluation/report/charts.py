@@ -11,9 +11,10 @@ from crnn.evaluation.report.content import FrameActivations
 from crnn.evaluation.report.pictures import Picture, picture_of
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 930, 24, 290  # the plotting area of the scatter chart
+_AXIS_TOPS = (0.04, 0.08, 0.2, 0.4, 0.6, 0.8, 1.0)  # with round quarters
 _LABEL_ROOM = 13
 _STRIP_WIDTH = 960
-_STRIP_LINE_HEIGHT = 72
+_STRIP_LINE_HEIGHT = 96
 _MAX_FRAMES = 600
 _FAINTEST = 0.03
 
@@ -39,7 +40,7 @@ class Scatter:
 def frequency_scatter(tallies: Mapping[str, Tally], frequencies: Mapping[str, int]) -> Scatter:
     """Error rate over log frequency, with a place for 0. Where labels would collide, the most errors win."""
     highest = max(10, *(frequencies.get(character, 0) for character in tallies))
-    top_rate = max(0.04, math.ceil(25 * max(tally.rate for tally in tallies.values())) / 25)
+    top_rate = next(top for top in _AXIS_TOPS if all(tally.rate <= top for tally in tallies.values()))
     most = max(tally.characters for tally in tallies.values())
 
     def x_of(frequency: int) -> float:
@@ -66,7 +67,7 @@ class Peak:
     points: str
     x: float
     probability: float
-    wins: bool  # it is the likeliest class at its top
+    wins: bool  # it is the likeliest class in some frame
 
 
 @dataclass(frozen=True)
@@ -84,20 +85,23 @@ def activation_strip(activations: FrameActivations) -> Strip:
     is_cut = len(activations.probabilities) > _MAX_FRAMES
     pixels = activations.pixels[:, : math.ceil(centres[-1])] if is_cut else activations.pixels
     scale = min(_STRIP_WIDTH / pixels.shape[1], _STRIP_LINE_HEIGHT / pixels.shape[0])
-    # A frame of nothing at either end brings every curve down to the axis.
-    xs = np.concatenate([[0], centres, [max(pixels.shape[1], centres[-1])]]) * scale
-    padded = np.pad(probabilities, ((1, 1), (0, 0)))
-    third_best = np.sort(padded, axis=1)[:, -3:][:, :1]
-    shown = (padded >= _FAINTEST) & (padded >= third_best)  # [T + 2, classes]
+    half_frame = (centres[1] - centres[0]) / 2 if len(centres) > 1 else centres[0]
+    edges = np.append(centres - half_frame, centres[-1] + half_frame) * scale  # [T + 1]
+    third_best = np.sort(probabilities, axis=1)[:, -3:][:, :1]
+    shown = np.pad((probabilities >= _FAINTEST) & (probabilities >= third_best), ((1, 1), (0, 0)))  # [T + 2, classes]
 
-    def points(frames: slice, label: int) -> str:
-        return " ".join(f"{x:.1f},{100 - 100 * p:.0f}" for x, p in zip(xs[frames], padded[frames, label], strict=True))
+    def outline(start: int, end: int, label: int) -> str:
+        xs = np.repeat(edges[start : end + 1], 2)
+        heights = np.pad(np.repeat(probabilities[start:end, label], 2), 1)
+        return " ".join(f"{x:.1f},{100 - 100 * height:.0f}" for x, height in zip(xs, heights, strict=True))
 
     peaks = []
     for label, character in enumerate(activations.alphabet, start=1):
-        for start, end in np.flatnonzero(np.diff(shown[:, label])).reshape(-1, 2) + 1:
-            top = start + padded[start:end, label].argmax()
-            outline = f"{xs[start - 1]:.1f},100 {points(slice(start, end), label)} {xs[end]:.1f},100"
-            peaks.append(Peak(character, outline, xs[top], float(padded[top, label]), padded[top].argmax() == label))
+        for start, end in np.flatnonzero(np.diff(shown[:, label])).reshape(-1, 2):
+            top = start + probabilities[start:end, label].argmax()
+            wins = bool((probabilities[start:end].argmax(axis=1) == label).any())
+            x, probability = centres[top] * scale, float(probabilities[top, label])
+            peaks.append(Peak(character, outline(start, end, label), x, probability, wins))
+    peaks.sort(key=lambda peak: -peak.probability)  # the low ones are drawn in front
     height, width = pixels.shape
-    return Strip(picture_of(255 - pixels), width * scale, height * scale, points(slice(1, -1), 0), peaks, is_cut)
+    return Strip(picture_of(255 - pixels), width * scale, height * scale, outline(0, len(centres), 0), peaks, is_cut)
