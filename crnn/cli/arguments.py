@@ -3,6 +3,7 @@
 import argparse
 import difflib
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, NoReturn
 
 from crnn.errors import InputError
@@ -19,9 +20,9 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
     def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
-        for argument in arguments:
+        for argument in takewhile(lambda argument: argument != "--", arguments):
             name = argument.partition("=")[0]
-            if name.startswith("--") and name != "--" and name not in self._option_string_actions:
+            if name.startswith("--") and name not in self._option_string_actions:
                 [nearest] = difflib.get_close_matches(name, self._option_string_actions, n=1, cutoff=0)
                 raise InputError(f"There is no option {name}. Did you mean {nearest}?")
         return self.parse_intermixed_args(arguments)
@@ -42,16 +43,25 @@ class Parser(argparse.ArgumentParser):
         )
 
     def add_data_options(self) -> None:
-        group = self.add_argument_group("data options, as in `crnn train`; a model remembers its own")
+        has_model = any(action.dest == "model" for action in self._actions)
+        group = self.add_argument_group("data options, as in `crnn train`" + "; a model remembers its own" * has_model)
         group.add_argument("--data.level", choices=("lines", "words"), help="for corpora that have both")
         group.add_argument("--data.fold", metavar="FOLD", help="Washington's fold, cv1 to cv4")
         group.add_argument("--data.splits", metavar="FOLDER", help="lists of ids: train.txt, valid.txt, test.txt")
         group.add_argument("--data.split_seed", type=int, metavar="N", help="for data that brings no splits")
         group.add_argument("--data.keep_err_rows", type=true_or_false, metavar="true|false", help="IAM's err rows")
+        group.add_argument(
+            "--data.folder_labels",
+            type=true_or_false,
+            metavar="true|false",
+            help="take each image's text from its folder's name (default: if the images look like characters)",
+        )
 
 
 def true_or_false(value: str) -> bool:
-    return bool(["false", "true"].index(value.lower()))
+    if value.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{value!r} is neither true nor false")
+    return value.lower() == "true"
 
 
 def data_options(parsed: argparse.Namespace) -> dict[str, Any]:

@@ -1,48 +1,130 @@
-"""Transcribe line images. Prints `id<TAB>text`, in the order of the input."""
+"""Transcribe lines, in the order of the input. By default prints `id<TAB>text`."""
 
+import logging
 import sys
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
+from crnn.errors import InputError
+
+if TYPE_CHECKING:
+    from crnn.corpora.sample import Sample
+    from crnn.formats.model_file import ModelFile
+    from crnn.recognition.recognizer import Result
+
+logger = logging.getLogger(__name__)
 
 
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("predict", __doc__)
     parser.add_model()
-    parser.add_argument("data", nargs="+", metavar="DATA", help="images, folders or a corpus")
+    parser.add_argument("data", nargs="+", metavar="DATA", help="images, ALTO or PAGE files, tables or folders")
     parser.add_split(default="all")
-    parser.add_argument("--format", choices=("tsv",), default="tsv")
-    parser.add_argument("--out", type=Path, metavar="PATH", help="a new file to write instead of standard output")
+    parser.add_argument(
+        "--format",
+        choices=("tsv", "jsonl", "alto", "page"),
+        help="jsonl adds confidences and positions; alto and page fill in a copy of such input "
+        "(default: jsonl if --out ends in .jsonl, else tsv)",
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help="a new file instead of standard output; for alto and page, a folder"
+    )
     add_decoding_options(parser)
     parser.add_data_options()
     parsed = parser.parse(arguments)
+    out = parsed.out and parsed.out.expanduser()
+    form = parsed.format or ("jsonl" if out and out.suffix.lower() == ".jsonl" else "tsv")
+    if parsed.format is None and out and out.suffix.lower() == ".xml":
+        raise InputError(f"{out} would hold `id<TAB>text` rows, not XML. Add --format alto or --format page.")
+    if parsed.nbest > 1 and form != "jsonl":
+        logger.warning("Only --format jsonl shows the alternatives of --nbest.")
 
+    from crnn.formats.atomic import refuse_existing
+    from crnn.formats.id_rows import id_row
+    from crnn.progress import track
+    from crnn.recognition.json_output import json_row
+    from crnn.recognition.recognizer import Recognizer
+    from crnn.recognition.xml_output import PageCopies
+
+    if out and form in ("tsv", "jsonl"):
+        refuse_existing(out)
+    recognizer = Recognizer.load(parsed.model, parsed.device)
+    options = reading_options(parsed, recognizer)
+    samples_of, failed = _read(parsed.data, recognizer.model, data_options(parsed), parsed.split)
+    copies = PageCopies(samples_of, form, out) if form in ("alto", "page") else None
+    samples = copies.samples if copies else _with_unique_ids(samples_of)
+
+    def results() -> Iterable["Result"]:
+        nonlocal failed
+        for result in track(recognizer.results(samples, options), "Reading", len(samples)):
+            failed |= result.transcription.error is not None
+            yield result
+
+    if copies:
+        for path, content in copies.filled(results()):
+            _write(path, [content.decode()])
+        return int(failed or copies.is_incomplete)
+    if form == "jsonl":
+        _write(out, map(json_row, results()))
+    else:
+        _write(out, (id_row(result.transcription.id, result.transcription.text) for result in results()))
+    return int(failed)
+
+
+def _read(
+    roots: Sequence[str], model: "ModelFile", given: Mapping[str, Any], split: str
+) -> tuple[dict[str, list["Sample"]], bool]:
+    """The lines of each DATA, and whether anything failed. One bad DATA among several does not stop the rest."""
+    from crnn.corpora import images
     from crnn.corpora.detection import report
     from crnn.corpora.provenance import read_corpus_for, select_split
-    from crnn.formats.atomic import refuse_existing, replacing
-    from crnn.progress import track
-    from crnn.recognition.recognizer import Recognizer
+    from crnn.corpora.sample import DataOptions
 
-    if parsed.out:
-        refuse_existing(parsed.out)
-    recognizer = Recognizer.load(parsed.model, parsed.device)
-    samples, failed = [], False
-    for root in parsed.data:
-        corpus = read_corpus_for(recognizer.model, root, data_options(parsed))
-        report(corpus)
-        failed |= any(problem.failed for problem in corpus.problems)
-        samples += select_split(corpus, parsed.split)
-    results = recognizer.results(samples, reading_options(parsed, recognizer))
-    with replacing(parsed.out) if parsed.out else nullcontext() as stream:
-        for result in track(results, "Reading", len(samples)):
-            line = result.transcription
-            failed |= line.error is not None
-            row = f"{line.id}\t{line.text}\n"
-            if stream:
-                stream.write(row.encode())
-            else:
-                sys.stdout.write(row)
-    return int(failed)
+    samples_of, failed = {}, False
+    for root in dict.fromkeys(roots):
+        path = Path(root).expanduser()
+        try:
+            # A shell pattern may give thousands of images, whose texts and splits do not matter.
+            bare = images.read(path, DataOptions()) if path.is_file() else None
+            corpus = bare or read_corpus_for(model, root, given)
+            report(corpus)
+            samples_of[root] = select_split(corpus, split)
+            failed |= any(problem.failed for problem in corpus.problems)
+        except InputError as error:
+            if len(roots) == 1:
+                raise
+            logger.warning("%s", error)
+            failed = True
+    if not samples_of:
+        raise InputError(f"None of the {len(roots):,} inputs can be read.")
+    return samples_of, failed
+
+
+def _with_unique_ids(samples_of: Mapping[str, list["Sample"]]) -> list["Sample"]:
+    """Where several DATA have an id in common, every id starts with its DATA's folder."""
+    samples = [sample for each in samples_of.values() for sample in each]
+    if len({sample.id for sample in samples}) == len(samples):
+        return samples
+    folders = {root: Path(root).parent if Path(root).is_file() else Path(root) for root in samples_of}
+    return [
+        replace(sample, id=(folders[root] / sample.id).as_posix())
+        for root, each in samples_of.items()
+        for sample in each
+    ]
+
+
+def _write(path: Path | None, parts: Iterable[str]) -> None:
+    from crnn.formats.atomic import replacing
+
+    if path is None:
+        for part in parts:
+            sys.stdout.write(part)
+            sys.stdout.flush()
+        return
+    with replacing(path) as stream:
+        for part in parts:
+            stream.write(part.encode(errors="backslashreplace"))

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from crnn.corpora import iam, images, rimes, synthetic, washington
+from crnn.corpora import class_folders, digits, iam, images, pages, pairs, rimes, synthetic, tables, unipen, washington
+from crnn.corpora.files import visible_files
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Reader, Sample
-from crnn.corpora.splits import with_listed_splits
+from crnn.corpora.splits import find_split_lists, names_lines_of, with_listed_splits
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -19,6 +20,12 @@ _READERS: tuple[Reader, ...] = (
     washington.read,
     rimes.read,
     washington.read_gtp,
+    unipen.read,
+    digits.read,
+    pages.read,
+    tables.read,
+    pairs.read,
+    class_folders.read,
     images.read,
 )
 _WHERE_TO_GET = {
@@ -35,6 +42,14 @@ _WHERE_TO_GET = {
     ),
     "washington-gtp": "Put the 20 Washington pages of the word-spotting edition and their .gtp files in {root}.",
     "rimes": "Put RIMES 2011 in {root}: its two XML files with the pages, RIMES-2011-Lines, or the word lists.",
+    "optdigits": "Put optdigits.tra and optdigits.tes, of UCI's Optical Recognition of Handwritten Digits, in {root}.",
+    "usps": "Put zip.train.gz and zip.test.gz, the ZIP code data of The Elements of Statistical Learning, in {root}.",
+    "mnist": "Put MNIST's four IDX files, such as train-images-idx3-ubyte.gz, in {root}.",
+    "pendigits": (
+        "Uncompress pendigits-orig.tra.Z and pendigits-orig.tes.Z, from UCI's Pen-Based Recognition of Handwritten "
+        "Digits, into {root}."
+    ),
+    "unipen": "Unpack UNIPEN Train-R01/V07 so that {root}/include and {root}/data/1a exist.",
 }
 _NAMED_PER_REASON = 20
 
@@ -67,11 +82,22 @@ def _detected(root: Path, options: DataOptions) -> Corpus:
     for read in _READERS:
         corpus = read(root, options)
         if corpus is not None:
-            return corpus
+            is_users_own = read in (pages.read, tables.read, pairs.read)
+            return _with_its_lists(corpus, root) if is_users_own and options.splits is None else corpus
+    hint = "".join(f" {each}" for each in images.unread_files([root] if root.is_file() else list(visible_files(root))))
     raise InputError(
         f"{root} is in no layout that crnn reads. Expected line images, with .gt.txt files or a table of their "
-        "texts; ALTO or PAGE files; or a corpus such as IAM, RIMES or Washington."
+        f"texts; ALTO or PAGE files; or a corpus such as IAM, RIMES or Washington.{hint}"
     )
+
+
+def _with_its_lists(corpus: Corpus, root: Path) -> Corpus:
+    """Lists such as train.txt at the top of the data give its splits, if they do name its lines."""
+    if not any(sample.split for sample in corpus.samples):
+        lists = find_split_lists(root)
+        if "train" in lists and names_lines_of(corpus, lists["train"]):
+            return with_listed_splits(corpus, root)
+    return corpus
 
 
 def _without_repeated_ids(corpus: Corpus) -> Corpus:

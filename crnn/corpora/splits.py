@@ -2,21 +2,22 @@
 
 import hashlib
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
+from crnn.corpora.files import without_image_suffix
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
 from crnn.errors import InputError
+from crnn.formats.id_rows import printable_id
 from crnn.formats.text_files import read_rows
-from crnn.imaging.reading import IMAGE_SUFFIXES
 
 _LIST_NAMES = {
     "train": ("train", "training", "trainset", "tr", "trainlines"),
     "valid": ("valid", "validation", "val", "va", "dev", "validationset1", "validationlines"),
-    "test": ("test", "testset", "te", "testlines"),
+    "test": ("test", "testing", "testset", "te", "testlines"),
 }
 _LIST_SUFFIXES = (".txt", ".lst", ".uttlist", ".list", "")
 _HELD_OUT_SHARE = 0.1
@@ -25,6 +26,13 @@ _HELD_OUT_SHARE = 0.1
 def split_named(name: str) -> str | None:
     """The split that a file's stem, a folder's name or a table's cell stands for."""
     return next((split for split, names in _LIST_NAMES.items() if name.strip().lower() in names), None)
+
+
+def split_of_folders(path: str) -> str | None:
+    """The split that the outermost such folder in a relative path stands for: train, val, test_set."""
+    names = (re.sub(r"(?i)[-_ ]?(set|data|split)$", "", folder) for folder in path.split("/")[:-1])
+    # Folders named tr and te hold Turkish and Telugu.
+    return next((split for name in names if len(name) > 2 and (split := split_named(name))), None)
 
 
 def find_split_lists(folder: Path) -> dict[str, Path]:
@@ -45,17 +53,16 @@ def with_listed_splits(corpus: Corpus, folder: Path) -> Corpus:
         raise InputError(f"{folder} is not a folder with lists of ids such as train.txt, valid.txt and test.txt.")
     split_of: dict[str, str] = {}
     for split, path in lists.items():
-        for number, row in read_rows(path):
-            name = unicodedata.normalize("NFC", row.replace("\\", "/"))
+        for number, name in _listed(path):
             if split_of.setdefault(name, split) != split:
-                raise InputError(f"{path}, line {number}: {row} is also in {lists[split_of[name]]}. Keep one.")
+                raise InputError(f"{path}, line {number}: {name} is also in {lists[split_of[name]]}. Keep one.")
 
-    samples, matched = [], set()
-    for sample in corpus.samples:
-        listed = next((name for name in _names(sample.id, sample.group) if name in split_of), None)
-        if listed is not None:
-            matched.add(listed)
-            samples.append(replace(sample, split=split_of[listed]))
+    found = [_first_in(split_of.keys(), _names(sample.id, sample.group)) for sample in corpus.samples]
+    # Lists often leave out the folders, but a name that fits one line in full is not another's too.
+    spare = split_of.keys() - found
+    found = [name or _first_in(spare, _short_names(each.id)) for name, each in zip(found, corpus.samples, strict=True)]
+    matched = set(filter(None, found))
+    samples = [replace(each, split=split_of[name]) for name, each in zip(found, corpus.samples, strict=True) if name]
     if not samples:
         example = f", whose ids look like {corpus.samples[0].id}" if corpus.samples else ""
         raise InputError(f"No id listed in {folder} is in the data{example}.")
@@ -77,15 +84,35 @@ def with_listed_splits(corpus: Corpus, folder: Path) -> Corpus:
     return Corpus(corpus.layout, samples, problems, notices)
 
 
+def names_lines_of(corpus: Corpus, path: Path) -> bool:
+    if any(without_image_suffix(sample.id) == path.stem for sample in corpus.samples):
+        return False  # it is the text of train.png
+    listed = {name for _, name in _listed(path)}
+    return any(_first_in(listed, chain(_names(each.id, ""), _short_names(each.id))) for each in corpus.samples)
+
+
+def _listed(path: Path) -> list[tuple[int, str]]:
+    rows = ((number, row.replace("\\", "/")) for number, row in read_rows(path) if not row.startswith("# "))
+    return [(number, printable_id(row.removeprefix("./"))) for number, row in rows]
+
+
+def _first_in(listed: Set[str], names: Iterator[str]) -> str | None:
+    return next((name for name in names if name in listed), None)
+
+
 def _names(sample_id: str, group: str) -> Iterator[str]:
-    name = unicodedata.normalize("NFC", sample_id)
+    name = printable_id(sample_id.replace("\\", "/"))
     yield name
-    stem, dot, suffix = name.rpartition(".")
-    if (dot + suffix).lower() in IMAGE_SUFFIXES:
-        yield stem
-    for separator in reversed(list(re.finditer(r"[-/#]", name))):
+    yield without_image_suffix(name)
+    for separator in reversed(list(re.finditer(r"(?i)[-/#]|\.xml#", name))):
+        yield name[: separator.end() - 1]
         yield name[: separator.start()]
-    yield unicodedata.normalize("NFC", group)
+    yield printable_id(group)
+
+
+def _short_names(sample_id: str) -> Iterator[str]:
+    for slash in re.finditer("/", sample_id):
+        yield from _names(sample_id[slash.end() :], "")
 
 
 def with_seeded_splits(corpus: Corpus, seed: int, valid_share: float, test_share: float) -> Corpus:
@@ -107,7 +134,7 @@ def with_seeded_splits(corpus: Corpus, seed: int, valid_share: float, test_share
 
 def with_training_splits(corpus: Corpus, seed: int, needs_valid: bool = True) -> Corpus:
     """The splits that training uses: the corpus's own, with seeded ones for what it lacks."""
-    present = {sample.split for sample in corpus.samples}
+    present = {sample.split for sample in corpus.samples if sample.text is not None}
     if not present & {"train", None}:
         return corpus
     if not present & set(SPLITS):
@@ -146,4 +173,7 @@ def _held_out_units(units: Sequence[str], shares: dict[str, float], seed: int) -
 
 
 def _runs_of_neighbours(samples: Sequence[Sample]) -> list[str]:
-    return [str(index * 10 // len(samples)) for index in range(len(samples))]
+    """Tenths of the lines, where line_9 comes before line_10 and a page keeps its own order."""
+    keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(12), sample.id.partition("#")[0]) for sample in samples]
+    ranks = {at: rank for rank, at in enumerate(sorted(range(len(keys)), key=keys.__getitem__))}
+    return [str(ranks[at] * 10 // len(keys)) for at in range(len(keys))]

@@ -11,24 +11,19 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western text has an accent here and there. Whole words of high bytes are another script's code page,
+# and signs inside a word are the letters of a Central European, Mac or DOS one.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{4}"
+    rb"|[a-z][\x80\x82-\x84\x86-\x8c\x8e\x98\x99\x9b\x9f\xa1-\xa5\xb1\xb3\xb9\xbc-\xbf][a-z]"
 )
 
 
 def read_text(path: Path) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with `\\n` line ends."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    try:
-        text = _decoded(content)
-    except UnicodeError:
-        raise InputError(
-            f"The encoding of {path} is ambiguous: it is not UTF-8 or UTF-16 and does not read as "
-            "Windows-1252. Save it as UTF-8."
-        ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decode_text(read_bytes(path), path)
 
 
 def read_rows(path: Path) -> list[tuple[int, str]]:
@@ -37,16 +32,43 @@ def read_rows(path: Path) -> list[tuple[int, str]]:
     return [(number, row.strip()) for number, row in rows if row.strip()]
 
 
-def _decoded(content: bytes) -> str:
+def read_bytes(path: Path, limit: int | None = None, kind: str = "files") -> bytes:
+    try:
+        if limit is not None and path.stat().st_size > limit:
+            raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB for {kind}. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode_text(content: bytes, path: Path, code_page: str | None = None) -> str:
+    """`code_page` is what the file says of itself. It counts only where the bytes are not Unicode."""
+    try:
+        text = _decoded(content, code_page)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"The encoding of {path} is ambiguous: it is not UTF-8 or UTF-16 and does not read as "
+            f"{code_page or 'Windows-1252'}. Save it as UTF-8."
+        ) from None
+    # Joined files have a byte-order mark at each seam, and DOS ended files with Ctrl-Z.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
+
+
+def _decoded(content: bytes, code_page: str | None) -> str:
     for mark, encoding in _MARKED_ENCODINGS:
         if content.startswith(mark):
             return content.decode(encoding)
     if b"\0" in content:
-        return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
+        even, odd = content[::2].count(0), content[1::2].count(0)
+        # UTF-16 without a mark: its high bytes, being the script's, vary far less than its low ones.
+        if 20 * (even + odd) < len(content) and min(len(set(content[::2])), len(set(content[1::2]))) > 8:
+            raise UnicodeError
+        return content.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        # Western text has an accent here and there; whole words of high bytes are another code page.
-        if re.search(rb"[\xc0-\xff]{4}", content):
+        is_partly_utf8 = re.search(rb"\xc3[\xa0-\xbf]|\xe2\x80[\x90-\xa6]", content)
+        if code_page is None and (is_partly_utf8 or _NOT_WESTERN.search(content)):
             raise
-        return content.decode("cp1252")
+        return content.decode(code_page or "cp1252")

@@ -1,25 +1,67 @@
 """Parsing XML from strangers: nothing is expanded and nothing is fetched."""
 
+import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from lxml import etree
 
 from crnn.errors import InputError
+from crnn.formats.text_files import decode_text, read_bytes
 
-MAX_XML_BYTES = 200_000_000
+MAX_XML_BYTES = 200_000_000  # a newspaper page with every glyph has about 20 million
+_HEAD_BYTES = 65_536
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
+_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>\n]*\?>")
+_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def parse_xml(path: Path) -> etree._ElementTree:
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
+    content = read_bytes(path, MAX_XML_BYTES, "XML files")
+    # Editors change the encoding and leave the declaration, so the bytes have the last word.
+    text = decode_text(content, path, _declared_encoding(content))
+    text = text.lstrip() if _DECLARATION.match(text) else text
+    has_entities = InputError(f"{path} uses XML entities, which are never expanded. Export it without them.")
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, encoding="utf-8")
     try:
-        if path.stat().st_size > MAX_XML_BYTES:
-            raise InputError(f"{path} is larger than the limit of {MAX_XML_BYTES // 10**6} MB for XML files.")
-        tree = etree.fromstring(path.read_bytes(), parser).getroottree()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        tree = etree.fromstring(text.encode(), parser).getroottree()
     except etree.XMLSyntaxError as error:
-        raise InputError(f"{path} is not well-formed XML: {error.msg}") from None
-    # libxml2 expands entities in attributes whatever it is told.
-    if tree.docinfo.internalDTD is not None and tree.docinfo.internalDTD.entities():
-        raise InputError(f"{path} declares XML entities, which are never expanded. Export it without them.")
+        if "<!ENTITY" in text:
+            raise has_entities from None
+        raise InputError(f"{path} is not well-formed XML: {error.msg}. Export it again.") from None
+    # libxml2 expands declared entities in attributes whatever it is told, and drops those of a DTD it did not load.
+    declared = tree.docinfo.internalDTD is not None and tree.docinfo.internalDTD.entities()
+    if declared or any(entry.type_name == "WAR_UNDECLARED_ENTITY" for entry in parser.error_log):
+        raise has_entities
     return tree
+
+
+def root_name(path: Path) -> str | None:
+    """The name of the first element, without reading the whole file. None where the start shows none."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES).replace(b"\0", b"")
+    except OSError:
+        return None
+    first = re.search(rb"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)[\s/>]", re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", head))
+    return first[1].decode() if first else None
+
+
+def xml_text(text: str) -> str:
+    """`text` with U+FFFD for the few characters that XML cannot hold."""
+    return _ILLEGAL.sub("\ufffd", text)
+
+
+def new_element(name: str, like: etree._Element) -> etree._Element:
+    """An element in the namespace of `like`."""
+    return like.makeelement(etree.QName(etree.QName(like).namespace, name))
+
+
+def _declared_encoding(content: bytes) -> str | None:
+    if declared := _DECLARED_ENCODING.match(content):
+        with suppress(LookupError):
+            name = codecs.lookup(declared[1].decode()).name
+            # Files that claim Latin-1 hold Windows' quotation marks and dashes.
+            return None if name.startswith(("utf", "ascii")) else "cp1252" if name == "iso8859-1" else name
+    return None

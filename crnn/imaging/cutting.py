@@ -2,18 +2,155 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, Region
 
+_MAX_SIDE_PX = 32_000  # what OpenCV can resample
+_SHAPE_TOLERANCE = 0.03  # between the proportions of an image and of the page that its coordinates refer to
+
 
 def cut_line(page: np.ndarray, region: Region) -> LineImage:
-    """The part of the [H, W] page inside the region's box, which may reach over the page's edge."""
-    assert region.box is not None
-    left, top = (max(0, math.floor(edge)) for edge in region.box[:2])
-    right, bottom = (max(0, math.ceil(edge)) for edge in region.box[2:])
+    """The region of the [H, W] page: level, and with paper in place of all that lies outside its outline.
+
+    The outline is the polygon, else the box. Either may reach over the page's edge.
+    """
+    size = np.array(page.shape[::-1])
+    scale = _scale(region, size)
+    box = None if region.box is None else np.reshape(region.box, (2, 2)) * scale
+    baseline = None if region.baseline is None else region.baseline * scale
+    outline = None if region.polygon is None else np.clip(region.polygon * scale, 0, size)
+    if outline is None or not _has_area(outline):
+        outline = None if box is None or baseline is None else _band_in_box(box, baseline, size)
+    if outline is not None:
+        return _levelled(page, outline, _usable(baseline, outline))
+    if box is None:
+        has_no_place = region.polygon is None
+        raise InputError(f"it has no {'polygon, box or baseline' if has_no_place else 'area on the page'} to cut by")
+    left, top = (max(0, math.floor(edge)) for edge in box[0])
+    right, bottom = (max(0, math.ceil(edge)) for edge in box[1])
     pixels = page[top:bottom, left:right]
     if pixels.size == 0:
-        raise InputError(f"its box {region.box} is empty or outside the {page.shape[1]} x {page.shape[0]} page")
+        raise InputError(f"its box {region.box} is empty or outside the {size[0]} x {size[1]} page")
     return LineImage(pixels, np.array([[1.0, 0, left], [0, 1, top], [0, 0, 1]]))
+
+
+def _scale(region: Region, size: np.ndarray) -> np.ndarray:
+    """Images are often published smaller than they were transcribed, and ALTO may count in millimetres."""
+    if region.page_size is None:
+        return np.ones(2)
+    scale = size / region.page_size
+    if abs(scale[0] / scale[1] - 1) > _SHAPE_TOLERANCE:
+        raise InputError(
+            f"its coordinates are for a page of {region.page_size[0]:g} x {region.page_size[1]:g}, but the image "
+            f"is {size[0]} x {size[1]}; use the image that was transcribed, neither cropped nor turned"
+        )
+    return scale
+
+
+def _has_area(outline: np.ndarray) -> bool:
+    # Of the hull, since the two halves of a crossed outline cancel.
+    return cv2.contourArea(cv2.convexHull(outline.astype(np.float32))) >= 4
+
+
+def _band_in_box(box: np.ndarray, baseline: np.ndarray, size: np.ndarray) -> np.ndarray | None:
+    """The strip along the baseline that touches the box's edges: the box without its neighbours' corners."""
+    along = int(np.ptp(baseline[:, 1]) > np.ptp(baseline[:, 0]))
+    across = 1 - along
+    path = baseline[np.argsort(baseline[:, along], kind="stable")]
+    path = np.concatenate([path[:1], path, path[-1:]])
+    path[[0, -1], along] = box[:, along]
+    path[:, along] = np.clip(path[:, along], *box[:, along])
+    before, after = path[:, across].min() - box[0, across], box[1, across] - path[:, across].max()
+    if before + after < 0.2 * (box[1, across] - box[0, across]):
+        return None
+    step = np.eye(2)[across]
+    band = np.clip(np.concatenate([path - before * step, path[::-1] + after * step]), 0, size)
+    return band if _has_area(band) else None
+
+
+def _usable(baseline: np.ndarray | None, outline: np.ndarray) -> np.ndarray | None:
+    """The baseline from the left of the upright line to its right, or None for a stray stroke."""
+    if baseline is None:
+        return None
+    chord = baseline[-1] - baseline[0]
+    length = np.hypot(*chord)
+    if length < 2 or length < 0.2 * np.ptp(outline @ chord / length):
+        return None
+    # Drawn leftwards with most of the line above it, it is right-to-left text. Otherwise the line is upside down.
+    middle = (outline[:, 1].min() + outline[:, 1].max()) / 2
+    return baseline[::-1] if -chord[0] > abs(chord[1]) and middle <= baseline[:, 1].mean() else baseline
+
+
+def _direction(outline: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
+    """The unit vector along the line. Without a baseline, only a long outline shows it."""
+    if baseline is not None:
+        chord = baseline[-1] - baseline[0]
+        return chord / np.hypot(*chord)
+    moments = cv2.moments(outline.astype(np.float32))
+    is_long = moments["mu20"] > 16 * moments["mu02"] or np.ptp(outline[:, 0]) > 3 * np.ptp(outline[:, 1])
+    angle = math.atan2(2 * moments["mu11"], moments["mu20"] - moments["mu02"]) / 2 if is_long else 0
+    return np.array([math.cos(angle), math.sin(angle)])
+
+
+def _sag(baseline: np.ndarray, columns: np.ndarray, height_px: float) -> np.ndarray:
+    """How far the level [N, 2] baseline lies below its start in each column, without its corners."""
+    is_onward = baseline[:, 0] >= np.maximum.accumulate(baseline[:, 0])
+    sag = np.interp(columns, baseline[is_onward, 0], baseline[is_onward, 1] - baseline[0, 1])
+    return cv2.blur(sag[None], (int(height_px) | 1, 1), borderType=cv2.BORDER_REPLICATE)[0]
+
+
+def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None) -> LineImage:
+    corner = np.floor(outline.min(axis=0)).astype(int)
+    end = np.ceil(outline.max(axis=0)).astype(int)
+    if np.hypot(*(end - corner)) > _MAX_SIDE_PX:
+        raise InputError(f"its outline is longer than the limit of {_MAX_SIDE_PX:,} px; scale the page down")
+    crop = page[corner[1] : end[1], corner[0] : end[0]]
+    inside = cv2.fillPoly(np.zeros(crop.shape, np.uint8), [np.rint(outline - corner).astype(np.int32)], (255,))
+
+    along = _direction(outline, baseline)
+    axes = np.array([along, [-along[1], along[0]]])  # rows: along and down the line
+    turned = np.round((outline - corner) @ axes.T, 3)  # [N, 2]
+    low, high = turned.min(axis=0), turned.max(axis=0)
+    columns = low[0] + 0.5 + np.arange(math.ceil(high[0] - low[0]))
+    sag = np.zeros(len(columns))
+    if baseline is not None and len(baseline) > 2:
+        sag = _sag((baseline - corner) @ axes.T, columns, min(high[1] - low[1], len(columns)))
+    top, bottom = _extent(turned, columns, sag)
+    rows = top + 0.5 + np.arange(max(1, min(math.ceil(bottom - top - 1e-6), _MAX_SIDE_PX)))
+    down = (rows[:, None] + sag).astype(np.float32)  # [H, W]
+    # OpenCV counts from the middle of the first pixel, and we from its corner.
+    x, y = ((columns * axes[0, at] - 0.5).astype(np.float32) + down * np.float32(axes[1, at]) for at in (0, 1))
+    pixels = cv2.remap(crop, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    pixels = _with_paper_outside(pixels, cv2.remap(inside, x, y, cv2.INTER_NEAREST) > 0)
+
+    # A matrix cannot follow the curve, so a column maps to the whole height of the outline.
+    to_source = np.eye(3)
+    to_source[:2, :2] = axes.T * [1, (high[1] - low[1]) / len(rows)]
+    to_source[:2, 2] = corner + low @ axes
+    return LineImage(pixels, to_source)
+
+
+def _with_paper_outside(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The paper's level follows the light along the line, or the outline would show like a stroke."""
+    if inside.all() or not inside.any():
+        return pixels
+    height, width = pixels.shape
+    overall = np.median(pixels[inside])
+    # Where a large initial is most of a stretch, its level is nearer to the ink's than to the paper's.
+    leeway = np.abs(np.percentile(pixels[inside], [1, 99]) - overall).max() / 2
+    middles = np.arange(0, width + height, height)
+    stretches = [np.s_[:, max(0, middle - 2 * height) : middle + 2 * height] for middle in middles]
+    levels = np.array([np.median(pixels[at][inside[at]]) if inside[at].any() else overall for at in stretches])
+    paper = np.interp(np.arange(width), middles, np.where(np.abs(levels - overall) <= leeway, levels, overall))
+    return np.where(inside, pixels, np.rint(paper).astype(np.uint8))
+
+
+def _extent(outline: np.ndarray, columns: np.ndarray, sag: np.ndarray) -> tuple[float, float]:
+    """The top and bottom of the level outline once the sag is taken out. Long edges count between their ends."""
+    shares = np.linspace(0, 1, 16, endpoint=False)[:, None, None]
+    points = (outline + shares * (np.roll(outline, -1, axis=0) - outline)).reshape(-1, 2)
+    heights = points[:, 1] - np.interp(points[:, 0], columns, sag)
+    return heights.min(), heights.max()

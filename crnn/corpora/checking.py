@@ -1,0 +1,96 @@
+"""What `crnn inspect` finds out about a corpus by opening every line."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from crnn.corpora.provenance import content_digest
+from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
+from crnn.corpora.splits import with_training_splits
+from crnn.errors import InputError
+from crnn.imaging.lines import LineImage, PenTrace
+from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page
+from crnn.progress import track
+from crnn.text.normalisation import TextNormalisation
+
+RARE_BELOW = 5
+_UNUSED = "unused"
+
+
+def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineImage]) -> dict[str, Any]:
+    """The facts as JSON values, with the splits that training would use."""
+    divided = with_training_splits(corpus, split_seed)
+    split_of = {sample.id: sample.split for sample in divided.samples}
+    problems = list(corpus.problems)
+    usable: list[tuple[Sample, str, str]] = []  # with its text and its split
+    shapes: list[tuple[int, ...]] = []
+    first_with: dict[int, tuple[str, str]] = {}
+    normalised = TextNormalisation().apply
+    for sample in track(corpus.samples, "Checking"):
+        text, split = normalised(sample.text or ""), split_of.get(sample.id) or _UNUSED
+        try:
+            image = None if isinstance(sample.source, PenTrace) else read(sample)
+            line = image and Preprocessing().apply(image)
+        except InputError as error:
+            problems.append(Problem(sample.id, str(error)))
+            continue
+        remarks = []
+        if image is not None and sample.region is None and looks_like_a_page(image.pixels):
+            remarks.append("it looks like a whole page; find its lines with eScriptorium, Transkribus or kraken")
+        if sample.text is None:
+            remarks.append("it has no transcription")
+        elif not text:
+            remarks.append("its transcription is empty")
+        elif line is not None and Preprocessing().is_blank(line):
+            remarks.append("its image is blank")
+        elif line is not None and len(text) > line.width_px:
+            remarks.append("its image is far too narrow for its transcription")
+        else:
+            usable.append((sample, text, split))
+            if "\n" in (sample.text or "").strip():
+                remarks.append("its transcription has several lines, which are joined with spaces")
+            if image is not None and line is not None:
+                shapes.append(image.pixels.shape)
+                first_id, first_split = first_with.setdefault(content_digest(line), (sample.id, split))
+                if first_split != split:
+                    remarks.append(f"it is in {split}, and the same image is in {first_split} as {first_id}")
+        problems += [Problem(sample.id, remark, failed=False) for remark in remarks]
+
+    sizes = Counter(split for _, _, split in usable)
+    counts = {name: Counter("".join(text for _, text, split in usable if split == name)) for name in sizes}
+    alphabet = sum(counts.values(), Counter())
+    trained = counts.get("train", Counter())
+    return {
+        "layout": corpus.layout,
+        "lines": len(usable),
+        "untranscribed": sum(sample.text is None for sample in corpus.samples),
+        "groups": len({sample.group for sample, _, _ in usable}),
+        "splits": {name: sizes[name] for name in (*SPLITS, _UNUSED) if sizes[name]},
+        "sizes": {
+            "height_px": _spread([shape[0] for shape in shapes]),
+            "width_px": _spread([shape[1] for shape in shapes]),
+            "characters": _spread([len(text) for _, text, _ in usable]),
+        },
+        "alphabet": dict(sorted(alphabet.items())),
+        "rare_characters": sorted(character for character, count in alphabet.items() if count < RARE_BELOW),
+        "unseen_characters": {
+            name: sorted(counts[name].keys() - trained.keys()) for name in SPLITS[1:] if trained and name in counts
+        },
+        "notices": divided.notices,
+        "problems": [{"id": each.id, "reason": each.reason, "failed": each.failed} for each in problems],
+    }
+
+
+def shown(character: str) -> str:
+    """A character so that it can be seen in a list."""
+    category = unicodedata.category(character)
+    if category[0] == "M":
+        return f"◌{character}"
+    return "space" if character == " " else f"U+{ord(character):04X}" if category[0] in "CZ" else character
+
+
+def _spread(values: Sequence[int]) -> dict[str, int] | None:
+    return {"min": min(values), "median": round(float(np.median(values))), "max": max(values)} if values else None
