@@ -80,7 +80,7 @@ def _tables(root: Path, files: dict[str, Path], table: _Table) -> Corpus | None:
                 samples.append(Sample(name, pixels, label, name, split=split if root.is_dir() else None))
         if not samples:
             cause = problems[0].reason if problems else f"{path} is empty"
-            raise InputError(f"{cause}, and no row is an image. Use the {table.name} file as it was published.")
+            raise InputError(f"No row is an image: {cause}. Use the {table.name} file as it was published.")
         corpus.samples += samples
         corpus.problems += problems
     return corpus

@@ -3,15 +3,20 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
 
 from baseline_experiments.bench import Bench, Row, percent
-from crnn.baselines.deformation import Distance, distances, image_features
+from crnn.baselines.contract import Examples
+from crnn.baselines.deformation import Distance, Features, distances, image_features
+from crnn.baselines.deformation.recognizer import DeformationRecognizer
+from crnn.baselines.deformation.settings import DeformationSettings
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
+from crnn.imaging.lines import PreparedLine
 
 _FOLDERS = {"optdigits": "digits/optdigits", "USPS": "digits/usps"}
 _SEARCHED_PAIRS = 100
@@ -77,12 +82,14 @@ _SYSTEMS = {
         ),
     ],
 }
-PARTS = (*_SYSTEMS, "searches", "mnist")
+PARTS = (*_SYSTEMS, "usps_selection", "searches", "mnist")
 
 
 def rows(bench: Bench, part: str) -> Iterator[Row]:
     if part == "searches":
         yield from _search_rows(bench)
+    elif part == "usps_selection":
+        yield from _selection_rows(bench)
     elif part == "mnist":
         yield Row("MNIST", "IDM, top 500, 3-NN", "not run", "0.6 %", note="we lack the training set")
     else:
@@ -106,6 +113,19 @@ def _system_rows(bench: Bench, part: str, system: System) -> Iterator[Row]:
         yield Row(
             data, f"{system.description}, time", f"{run.seconds:.0f} s", "", f"under {limit} s", run.seconds < limit
         )
+
+
+def _selection_rows(bench: Bench) -> Iterator[Row]:
+    """The thesis leaves the IDM's padding and window on USPS in doubt, so the training set decides."""
+    samples = read_corpus(DataOptions(root=str(bench.data / _FOLDERS["USPS"]))).split("train")
+    lines = [PreparedLine(255 - np.asarray(sample.source)) for sample in samples]
+    train = Examples([sample.id for sample in samples], lines, [sample.text or "" for sample in samples])
+    for pad_px, window_px in product((0, 3), (1, 2)):
+        settings = DeformationSettings(Features(pad_px=pad_px), Distance(window_px=window_px), leave_one_out=True)
+        *_, last = DeformationRecognizer(settings, torch.device("cpu")).fit(train, Examples([], [], []), seed=0)
+        error = last.scalars["train/leave_one_out_error"]
+        system = f"IDM, pad {pad_px}, window {window_px}, top 100"
+        yield Row("USPS, leave-one-out", system, percent(error), note=f"{round(error * len(lines))} of {len(lines)}")
 
 
 def _search_rows(bench: Bench) -> Iterator[Row]:

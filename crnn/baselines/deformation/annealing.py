@@ -17,7 +17,6 @@ from crnn.baselines.deformation.costs import (
 from crnn.baselines.deformation.settings import Distance
 
 _DIRECTIONS = [move for move in product((-1, 0, 1), repeat=2) if any(move)]
-_FIRST_TOLERANCE = 0.01  # of the starting cost
 
 
 def search(queries: Tensor, references: Tensor, distance: Distance, with_warps: bool) -> tuple[Tensor, Tensor | None]:
@@ -42,7 +41,7 @@ def search(queries: Tensor, references: Tensor, distance: Distance, with_warps: 
     start = grid(linear_map(height, reference_height), linear_map(width, reference_width), device)
     warps = start.repeat(len(pairs), 1, 1, 1)  # [P, H, W, 2]
     costs = cost_of(pairs, warps, everything)
-    first_tolerance = _FIRST_TOLERANCE * costs.clamp(min=0)
+    first_tolerance = distance.tolerance * costs.clamp(min=0)
     best_warps, best_costs = warps.clone(), costs.clone()
     for step, around, move in _moves(height, width, distance, device):
         before = warps[:, around[0], around[1]]
@@ -92,9 +91,7 @@ def _moves(
     Every pair tries the same moves, so that its result does not depend on the other pairs.
     """
     generator = torch.Generator().manual_seed(distance.seed)
-    rows, columns = (
-        torch.randint(side, (distance.steps, 2), generator=generator).sort().values.tolist() for side in (height, width)
-    )
+    rows, columns = (_spans(side, distance.steps, generator) for side in (height, width))
     directions = torch.randint(len(_DIRECTIONS), (distance.steps,), generator=generator).tolist()
     for step, ((top, bottom), (left, right), direction) in enumerate(zip(rows, columns, directions, strict=True)):
         down, across = _DIRECTIONS[direction]
@@ -104,3 +101,11 @@ def _moves(
         move = torch.zeros(height, width, 2, dtype=torch.int64, device=device)
         move[top : bottom + 1, left : right + 1] = move.new_tensor([down, across])
         yield step, around, move[around]
+
+
+def _spans(side: int, count: int, generator: torch.Generator) -> list[list[int]]:
+    """First and last positions. Lengths are log-uniform, since a bent warp leaves few large blocks free to move."""
+    scales, places = torch.rand(2, count, generator=generator, dtype=torch.float64)
+    lengths = ((side + 1) ** scales).long().clamp(max=side)
+    firsts = (places * (side - lengths + 1)).long()
+    return torch.stack([firsts, firsts + lengths - 1], dim=1).tolist()

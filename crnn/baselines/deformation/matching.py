@@ -1,8 +1,6 @@
 """Distances and warps between many images, in chunks that fit the memory."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 
@@ -13,6 +11,7 @@ from crnn.baselines.deformation import annealing, idm, pseudo_2d, warped_wake
 from crnn.baselines.deformation.chunks import chunk_shape, items_per_chunk
 from crnn.baselines.deformation.costs import reachable, warp_costs
 from crnn.baselines.deformation.settings import Distance, Penalties
+from crnn.baselines.precision import plain_arithmetic
 from crnn.errors import InputError
 from crnn.progress import track
 
@@ -89,7 +88,7 @@ def match(
     recount = not distance.include_penalties and (distance.penalties.absolute or distance.penalties.relative)
     query_step, reference_step = chunk_shape(queries, references, distance, shape, candidates, with_warps or recount)
     starts = list(product(range(0, shape[0], query_step), range(0, shape[1], reference_step)))
-    with _plain_arithmetic(queries.device):
+    with plain_arithmetic(queries.device):
         for first_query, first_reference in track(starts, "Matching", len(starts)):
             chunk = (
                 slice(first_query, first_query + query_step),
@@ -131,15 +130,3 @@ def _checked(queries: Tensor, references: Tensor, distance: Distance) -> tuple[T
     if not (queries.sum().isfinite() and references.sum().isfinite()):
         raise InputError("The images hold NaN or infinite values.")
     return queries, references
-
-
-@contextmanager
-def _plain_arithmetic(device: torch.device) -> Iterator[None]:
-    """A distance is a small difference of large products, which TF32 and half precision would lose."""
-    precision = torch.get_float32_matmul_precision()
-    torch.set_float32_matmul_precision("highest")
-    try:
-        with torch.autocast(device.type, enabled=False):
-            yield
-    finally:
-        torch.set_float32_matmul_precision(precision)

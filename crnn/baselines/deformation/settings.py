@@ -96,6 +96,8 @@ class Distance:
     """warped_wake: also drop states this far above the best of all the query's references."""
     steps: int = 10_000
     """annealing: moves to try."""
+    tolerance: float = 0.001
+    """annealing: the share of the starting cost that a move may add at first; it falls to 0 halfway."""
     seed: int = 0
     """annealing: seeds the moves."""
     pixel: Literal["squared", "absolute"] = "squared"
@@ -117,7 +119,7 @@ class Distance:
 
     def __post_init__(self) -> None:
         _require_choices(self)
-        _require_at_least(self, 0, "window_px", "steps", "seed", "beam_margin")
+        _require_at_least(self, 0, "window_px", "steps", "tolerance", "seed", "beam_margin")
         _require_positive(self, "beam", "threshold", "memory_mb")
         weights = self.channel_weights
         if weights is not None and not (any(weights) and all(0 <= weight < math.inf for weight in weights)):

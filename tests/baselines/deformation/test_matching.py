@@ -213,6 +213,7 @@ def test_annealing_follows_its_seed_and_finds_the_optimum_of_a_small_pair():
     first, again, other = (distances(queries, references, replace(ANNEALING, seed=seed)) for seed in (1, 1, 2))
     assert torch.equal(first, again)
     assert not torch.equal(first, other)
+    assert not torch.equal(first, distances(queries, references, replace(ANNEALING, seed=1, tolerance=0.1)))
     assert distances(A, B, replace(ANNEALING, steps=1500)) == 144
 
 
