@@ -32,7 +32,7 @@ def picture_of(source: np.ndarray | PenTrace) -> Picture:
         if encoded.tell() <= _MAX_BYTES:
             uri = f"data:image/webp;base64,{b64encode(encoded.getvalue()).decode()}"
             return Picture(uri, max(1, round(width * 2 / 3)), max(1, round(height * 2 / 3)))
-        scale *= 0.8
+        scale *= 0.95 * (_MAX_BYTES / encoded.tell()) ** 0.5
 
 
 def _drawn(trace: PenTrace) -> Image.Image:
