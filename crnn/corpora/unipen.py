@@ -31,7 +31,7 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
             for missing in recording.missing_includes
         ]
         if not recording.segments:
-            corpus.problems.append(Problem(name, "it holds no strokes and no segments", failed=False))
+            corpus.problems.append(Problem(name, "it holds no UNIPEN strokes or segments"))
         _add_segments(corpus, recording, name, options.level)
     corpus.notices = list(dict.fromkeys(corpus.notices))
     if options.splits is None and _is_distribution(root) and not any(sample.split for sample in corpus.samples):
@@ -44,7 +44,9 @@ def _recordings(root: Path) -> dict[Path, str]:
     if root.is_file():
         return {root: root.name} if is_unipen(root) else {}
     below = {path: path.relative_to(root) for path in visible_files(root) if path.suffix.lower() in _SUFFIXES}
-    return {path: name.as_posix() for path, name in below.items() if "include" not in name.parts and is_unipen(path)}
+    # The suffixes are common, so one file has to look the part. Then the others are read too, or reported.
+    files = {path: name.as_posix() for path, name in below.items() if "include" not in name.parts}
+    return files if any(map(is_unipen, files)) else {}
 
 
 def _add_segments(corpus: Corpus, recording: Recording, name: str, wanted: str) -> None:
