@@ -9,13 +9,12 @@ from crnn.imaging.slant import estimate_slant, remove_slant
 
 def strokes(degrees):
     """Leaning strokes of several heights, joined along their feet."""
-    pixels = np.zeros((64, 500), np.uint8)
-    for index, x in enumerate(range(70, 430, 18)):
-        height = (20, 44, 26)[index % 3]
-        top = (round(x + height * math.tan(math.radians(degrees))), 54 - height)
-        cv2.line(pixels, (x, 54), top, 255, 2, cv2.LINE_AA)
-        cv2.line(pixels, (x, 54), (x + 10, 54), 255, 2)
-    return pixels
+    large = np.zeros((8 * 64, 8 * 500), np.uint8)  # so that rounding the ends does not change the slant
+    for index, x in enumerate(range(560, 3440, 147)):
+        height = (160, 352, 208)[index % 3]
+        cv2.line(large, (x, 432), (round(x + height * math.tan(math.radians(degrees))), 432 - height), 255, 18)
+        cv2.line(large, (x, 432), (x + 80, 432), 255, 18)
+    return cv2.resize(large, (500, 64), interpolation=cv2.INTER_AREA)
 
 
 @pytest.mark.parametrize("degrees", [-40, -15, 0, 8, 25, 45])
