@@ -52,9 +52,10 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.corpora.splits import with_training_splits
     from crnn.decoding.arpa import read_arpa, write_arpa
     from crnn.decoding.kneser_ney import estimate
+    from crnn.decoding.lm_text import training_texts
     from crnn.formats.atomic import refuse_existing
     from crnn.recognition.ctc import CtcReader
-    from crnn.recognition.language_models import training_texts, tuned, with_language_model
+    from crnn.recognition.language_models import tuned, with_language_model
     from crnn.recognition.recognizer import Recognizer
 
     for path in filter(None, (parsed.out, parsed.write_arpa)):
@@ -73,7 +74,8 @@ def main(arguments: Sequence[str]) -> int:
     if parsed.arpa:
         lm, learned_from = read_arpa(parsed.arpa, reader.alphabet), []
     else:
-        texts, learned_from = training_texts(corpus, parsed.text, model.header), corpus.split("train")
+        texts = training_texts(corpus, parsed.text, model.header, reader.reads_words(given.get("level")))
+        learned_from = corpus.split("train")
         if not texts:
             raise InputError(f"{parsed.data} has no transcribed training lines. Give some, or a file with --text.")
         logger.info("Estimating from %s characters in %s lines.", f"{sum(map(len, texts)):,}", f"{len(texts):,}")

@@ -5,6 +5,8 @@ its best entry after every frame, so that no line is long enough to underflow.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from operator import itemgetter
 
 import numpy as np
@@ -14,6 +16,8 @@ from crnn.decoding.prior import Hypothesis, Prior, State
 from crnn.text.alphabet import BLANK
 
 _WIDENINGS = (1, 4, 16)  # a beam that ends with only unfinished words is tried again, wider
+_MIN_LABEL_PROB = 3e-3
+_MIN_SHARE_OF_BEST = 3e-3
 
 
 class _Prefix:
@@ -40,10 +44,14 @@ _Entry = tuple[float, float, float, _Prefix]  # total, ink and blank after this 
 _total = itemgetter(0)
 
 
-def beam_search(log_probs: np.ndarray, width: int, prior: Prior) -> list[Hypothesis]:
-    """The texts that end in the beam, best first, from [T, C] log-probabilities."""
+def beam_search(log_probs: np.ndarray, width: int, prior: Prior, prune: bool = False) -> list[Hypothesis]:
+    """The texts that end in the beam, best first, from [T, C] log-probabilities.
+
+    `prune` also drops unlikely labels and prefixes far behind the best. That is several times faster and seldom
+    changes the winner, but it leaves few runners-up, and a lexicon may need what it drops.
+    """
     for widening in _WIDENINGS:
-        beam, log_scale = _last_beam(log_probs, width * widening, prior)
+        beam, log_scale = _last_beam(log_probs, width * widening, prior, prune)
         ends = [(prefix, prior.end(prefix.state)) for prefix in beam]
         found = [
             Hypothesis(prefix.labels(), log_scale + math.log(prefix.total) + end)
@@ -59,27 +67,57 @@ def beam_search(log_probs: np.ndarray, width: int, prior: Prior) -> list[Hypothe
     return [Hypothesis(labels, Trellis(log_probs).log_likelihood(labels) + prior.score(labels))]
 
 
-def _last_beam(log_probs: np.ndarray, width: int, prior: Prior) -> tuple[list[_Prefix], float]:
-    frames = np.exp(floored(log_probs))
-    rankings = np.argsort(-frames[:, 1:], axis=1, kind="stable") + 1
+def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, prune: bool) -> tuple[list[_Prefix], float]:
     root = _Prefix(None, BLANK, 0.0, prior.start)
     root.blank = root.total = 1.0
     beam, log_scale = [root], 0.0
+    min_share = _MIN_SHARE_OF_BEST if prune else 0.0
     # A prefix that comes back must be the same object, or its children would not find it.
     known: dict[tuple[_Prefix, int], _Prefix] = {}
-    for frame, ranking in zip(frames, rankings, strict=True):
-        probs = frame.data
-        entries = _with_new_prefixes(_continued(beam, probs), beam, probs, ranking.data, width, prior, known)
+    after_blank = True
+    for probs, ranking in _frames(log_probs, _MIN_LABEL_PROB if prune else 0.0):
+        if not ranking:  # pruning left only the blank, which changes no rank
+            log_scale += math.log(probs[BLANK])
+            if not after_blank:
+                beam = _recombined(beam)
+            after_blank = True
+            continue
+        after_blank = False
+        entries = _with_new_prefixes(_continued(beam, probs), beam, probs, ranking, width, min_share, prior, known)
         for prefix in beam:
-            prefix.ink = prefix.blank = prefix.total = 0.0
+            prefix.blank = prefix.total = prefix.ink = 0.0
         best = entries[0][0]
         log_scale += math.log(best)
         beam = []
         for total, ink, blank, prefix in entries:
-            if share := total / best:
-                prefix.total, prefix.ink, prefix.blank = share, ink / best, blank / best
-                beam.append(prefix)
+            if (share := total / best) <= min_share:
+                break
+            prefix.total, prefix.ink, prefix.blank = share, ink / best, blank / best
+            beam.append(prefix)
     return beam, log_scale
+
+
+def _frames(log_probs: np.ndarray, min_prob: float) -> Iterator[tuple[memoryview, memoryview]]:
+    """Each frame's probabilities, and its labels from the likeliest down to `min_prob`."""
+    probs = np.exp(floored(log_probs))
+    kept = probs >= np.minimum(min_prob, probs.max(axis=1, keepdims=True))
+    kept[:, BLANK] = False
+    frames, labels = np.nonzero(kept)
+    ranked = labels[np.lexsort((-probs[frames, labels], frames))].data
+    edges = np.searchsorted(frames, np.arange(len(probs) + 1)).tolist()
+    flat, class_count = probs.ravel().data, probs.shape[1]
+    for frame, (start, end) in enumerate(pairwise(edges)):
+        yield flat[frame * class_count : (frame + 1) * class_count], ranked[start:end]
+
+
+def _recombined(beam: list[_Prefix]) -> list[_Prefix]:
+    """The beam after a certain blank. Prefixes that the prior cannot tell apart share a future, so the best stays."""
+    best: dict[tuple[State, int], _Prefix] = {}
+    for prefix in beam:
+        if best.setdefault((prefix.state, prefix.label), prefix) is not prefix:
+            prefix.total = 0.0
+        prefix.ink, prefix.blank = 0.0, prefix.total
+    return list(best.values())
 
 
 def _continued(beam: list[_Prefix], probs: memoryview) -> list[_Entry]:
@@ -102,12 +140,13 @@ def _with_new_prefixes(
     probs: memoryview,
     ranking: memoryview,
     width: int,
+    min_share: float,
     prior: Prior,
     known: dict[tuple[_Prefix, int], _Prefix],
 ) -> list[_Entry]:
     """Labels and prefixes come best first, so both loops stop as soon as nothing further can enter the beam."""
     step, best_factor = prior.step, math.exp(prior.insertion_bonus)
-    floor = entries[-1][0] if len(entries) == width else 0.0
+    floor = max(entries[0][0] * min_share, entries[-1][0] if len(entries) == width else 0.0)
     for label in ranking:
         prob = probs[label]
         reach = prob * best_factor
@@ -129,5 +168,5 @@ def _with_new_prefixes(
         if len(entries) > count:
             entries.sort(key=_total, reverse=True)
             del entries[width:]
-            floor = entries[-1][0] if len(entries) == width else 0.0
+            floor = max(entries[0][0] * min_share, entries[-1][0] if len(entries) == width else 0.0)
     return entries

@@ -75,6 +75,7 @@ class Decoder:
     ) -> None:
         self.settings = settings
         self._alphabet = alphabet
+        self._has_lexicon = lexicon is not None
         self._chooses_entry = lexicon is not None and lexicon.single_entry
         # The exact search for an entry has no bound under a bonus.
         bonus = 0.0 if self._chooses_entry else settings.insertion_bonus
@@ -90,7 +91,8 @@ class Decoder:
         if self._chooses_entry:
             return self._best_entries(log_probs, nbest)
         if self.settings.name == "beam":
-            return self._merged(beam_search(log_probs, self.settings.beam_width, self._prior))[:nbest]
+            prune = nbest == 1 and not self._has_lexicon
+            return self._merged(beam_search(log_probs, self.settings.beam_width, self._prior, prune))[:nbest]
         if self.settings.name == "prefix_search":
             parts = [self._best_of_section(section) for section in sections(log_probs)]
             labels = tuple(label for part in parts for label in part.labels)

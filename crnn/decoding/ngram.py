@@ -40,8 +40,9 @@ class NgramModel:
         self.suffixes = suffixes  # [N] int32, the longest shorter n-gram that ends this one
         self.backoffs = backoffs  # [states] float32; the n-grams of the highest order are no states
         self._stride = token_count(alphabet)
+        first_children = np.searchsorted(keys, np.arange(len(backoffs) + 1) * self._stride)
         # Single elements come several times faster from a memoryview than from an array.
-        self._views = tuple(array.data for array in (keys, log_probs, suffixes, backoffs))
+        self._views = tuple(array.data for array in (keys, log_probs, suffixes, backoffs, first_children))
         self.start = self.step(ROOT, start_token(alphabet))[1]
 
     @property
@@ -58,12 +59,12 @@ class NgramModel:
 
     def step(self, state: int, label: int) -> tuple[float, int]:
         """The log-probability of `label`, or of END, in `state`, and the state after it."""
-        keys, log_probs, suffixes, backoffs = self._views
+        keys, log_probs, suffixes, backoffs, first_children = self._views
         penalty = 0.0
         while True:
-            key = state * self._stride + label
-            node = bisect_left(keys, key)
-            if node < len(keys) and keys[node] == key:
+            key, end = state * self._stride + label, first_children[state + 1]
+            node = bisect_left(keys, key, first_children[state], end)
+            if node < end and keys[node] == key:
                 return penalty + log_probs[node], node if node < len(backoffs) else suffixes[node]
             penalty += backoffs[state]
             state = suffixes[state]

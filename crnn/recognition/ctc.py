@@ -78,10 +78,15 @@ class CtcReader:
         if decoder.insertion_bonus:
             in_force["insertion_bonus"] = decoder.insertion_bonus
         if options.lexicon is not None:
-            in_force["single_entry"] = self._reads_words(options)
+            in_force["single_entry"] = self.reads_words(options.level)
         if options.tta:
             in_force |= {"tta": int(options.tta), "tta_seed": int(options.tta_seed)}
         return in_force
+
+    def reads_words(self, level: str | None) -> bool:
+        """Whether images show single words. Unless `level` says, they show what the training images did."""
+        trained_level = self._model.header.provenance.get("data", {}).get("level")
+        return " " not in self.alphabet.characters or (level or trained_level) == "words"
 
     @cached_property
     def _lm(self) -> NgramModel:
@@ -90,10 +95,6 @@ class CtcReader:
             raise InputError("The model has no language model for --lm_weight to weigh. `crnn lm` adds one.")
         return NgramModel.from_tensors(tensors, self.alphabet)
 
-    def _reads_words(self, options: ReadingOptions) -> bool:
-        trained_level = self._model.header.provenance.get("data", {}).get("level")
-        return " " not in self.alphabet.characters or (options.level or trained_level) == "words"
-
     def _decoder(self, options: ReadingOptions) -> Decoder:
         """The latest is kept, for its lexicon and for the language model's scores that it has looked up."""
         latest = self._latest
@@ -101,7 +102,7 @@ class CtcReader:
             settings = self._defaults.overridden(options)
             lexicon = None
             if options.lexicon is not None:
-                lexicon = Lexicon(options.lexicon, self.alphabet, self._reads_words(options))
+                lexicon = Lexicon(options.lexicon, self.alphabet, self.reads_words(options.level))
             lm = self._lm if settings.lm_weight else None
             latest = self._latest = options, Decoder(self.alphabet, settings, lm, lexicon)
         return latest[1]

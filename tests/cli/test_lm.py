@@ -72,12 +72,13 @@ def test_test_lines_change_nothing(cli, tiny_model, data, out, tmp_path):
 
 
 def test_extra_text_is_normalised_and_loses_its_held_out_lines(cli, tiny_model, data, out, tmp_path):
-    rows = ["  two\twords\u200b ", "", "cafe\u0301", texts(data[0], "test")[0] + " ", texts(data[0], "valid")[0]]
+    passage = f"so {' '.join(texts(data[0], 'test'))} on"
+    rows = ["  two\twords\u200b ", "", "cafe\u0301", passage, texts(data[0], "valid")[0] + " "]
     (tmp_path / "extra.txt").write_text("\r\n".join(rows), encoding="utf-16", newline="")
     result = cli("lm", tiny_model, *data, "--out", out, "--text", tmp_path / "extra.txt", "--order", 3)
-    assert "2 rows are validation or test lines" in result.err
-    assert "1 of 13 characters are not in the model's alphabet" in result.err
-    assert_estimated_from(out, [*texts(data[0], "train"), "two words", "café"], order=3)
+    assert "holds 3 validation or test lines" in result.err
+    assert "1 of 99 characters are not in the model's alphabet" in result.err
+    assert_estimated_from(out, [*texts(data[0], "train"), "two words", "café", "so", "on"], order=3)
 
 
 def test_a_model_of_words_learns_from_the_words_of_a_text(cli, tiny_model, data, out, tmp_path):

@@ -92,9 +92,32 @@ def test_the_shortcuts_of_a_narrow_beam_lose_nothing(name, width, seed):
     assert found == pytest.approx(textbook_beam(frames, width, prior))
 
 
-def test_a_long_line_does_not_underflow():
+@pytest.mark.parametrize("name", ["none", "lm", "bonus"])
+@pytest.mark.parametrize("seed", range(6))
+def test_pruning_keeps_the_winner_of_enumeration(name, seed):
+    frames, (prior, score_of) = random_frames(seed, 6, 4, sharpness=3), PRIORS[name]
+    frames[[2, 3]] = scripted_frames(ALPHABET, [None, None]) if seed % 2 else frames[[2, 3]]
+    expected = enumerated(frames, score_of)
+    best = beam_search(frames, 16, prior, prune=True)[0]
+    assert best.labels == ranked(expected)[0]
+    assert best.score == pytest.approx(expected[best.labels], abs=0.1)
+
+
+def test_pruning_lets_later_letters_overturn_an_earlier_one():
+    frames = scripted_frames(ALPHABET, spaced([{"a": 0.3, "b": 0.7}, " ", "b"]))
+    prior = Prior(estimate(["a b", "b a"] * 20, ALPHABET, 3))
+    assert ALPHABET.decode(beam_search(frames, 16, prior, prune=True)[0].labels) == "a b"
+
+
+def test_pruning_keeps_the_best_of_many_unlikely_labels():
+    frames = random_frames(0, 1, 3000, sharpness=0.01)
+    assert beam_search(frames, 4, Prior(), prune=True)[0].labels == tuple(frames.argmax(axis=1))
+
+
+@pytest.mark.parametrize("prune", [False, True])
+def test_a_long_line_does_not_underflow(prune):
     frames = scripted_frames(ALPHABET, spaced([{"a": 0.6, "b": 0.4}, {"b": 0.6, "a": 0.4}] * 1500))
-    best = beam_search(frames, 4, Prior())[0]
+    best = beam_search(frames, 4, Prior(), prune)[0]
     assert ALPHABET.decode(best.labels) == "ab" * 1500
     assert best.score == pytest.approx(3000 * np.log(0.6), rel=1e-4)
 
