@@ -67,6 +67,7 @@ def _parser() -> ArgumentParser:
         description=__doc__,
         epilog=_EPILOG,
         exit_on_error=False,
+        print_config=None,  # its own would not know the preset and the config
         allow_abbrev=False,
         formatter_class=_Formatter,
     )

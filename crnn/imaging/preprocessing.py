@@ -8,6 +8,8 @@ import numpy as np
 
 from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, PreparedLine
+from crnn.imaging.profile import Profile, measure_profile, normalised
+from crnn.imaging.slant import estimate_slant
 
 MAX_LINE_WIDTH_PX = 20_000  # after scaling; a line of 200 characters at height 128 has about 7,000
 _FAINTEST_INK = 12  # grey levels below the paper
@@ -23,6 +25,10 @@ class Preprocessing:
     """Background added on the left and on the right."""
     enhance_contrast: bool = True
     """Map the paper to 0 and the darkest ink to 1."""
+    correct_slant: bool = False
+    """Shear each line until its strokes stand upright."""
+    normalise_profile: bool = False
+    """Level each line, and give its letters one height and its strokes one pitch."""
     polarity: Literal["auto", "dark", "light"] = "auto"
     """Whether the ink is dark or light; auto decides for each line."""
 
@@ -33,7 +39,10 @@ class Preprocessing:
     def apply(self, line: LineImage) -> PreparedLine:
         is_light = self.polarity == "light" or (self.polarity == "auto" and _is_light_on_dark(line.pixels))
         ink = line.pixels if is_light else 255 - line.pixels
-        ink, to_line = self._scaled(ink)
+        if self.correct_slant or self.normalise_profile:
+            ink, to_line = self._straightened(ink)
+        else:
+            ink, to_line = _resized(ink, self._scaled_width(ink), self.height_px)
         if self.enhance_contrast:
             ink = _with_full_contrast(ink)
         padded = cv2.copyMakeBorder(ink, 0, 0, self.margin_px, self.margin_px, cv2.BORDER_CONSTANT, value=0)
@@ -44,7 +53,7 @@ class Preprocessing:
         inside = line.pixels[:, self.margin_px : line.width_px - self.margin_px]
         return not inside.any() if self.enhance_contrast else _ink_range(inside) is None
 
-    def _scaled(self, ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _scaled_width(self, ink: np.ndarray) -> int:
         height, width = ink.shape
         scaled_width = max(1, round(width * self.height_px / height))
         if scaled_width > MAX_LINE_WIDTH_PX:
@@ -52,9 +61,29 @@ class Preprocessing:
                 f"at height {self.height_px} this {width} x {height} image would be {scaled_width:,} px wide, "
                 f"over the limit of {MAX_LINE_WIDTH_PX:,}; split the line"
             )
-        interpolation = cv2.INTER_AREA if height > self.height_px else cv2.INTER_LINEAR
-        scaled = cv2.resize(ink, (scaled_width, self.height_px), interpolation=interpolation)
-        return scaled, np.diag([width / scaled_width, height / self.height_px, 1.0])
+        return scaled_width
+
+    def _straightened(self, ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Resampled at twice the size, so that thin strokes survive it."""
+        width = self._scaled_width(ink)
+        factor = 2 if 2 * width < MAX_LINE_WIDTH_PX else 1
+        large, to_line = _resized(ink, factor * width, factor * self.height_px)
+        clear = _with_full_contrast(large)
+        profile = measure_profile(clear) if self.normalise_profile else Profile.unchanged(clear)
+        slant = estimate_slant(clear) if self.correct_slant else 0.0
+        straight, added = normalised(clear if self.enhance_contrast else large, profile, slant)
+        scaled, _ = _resized(straight, max(1, round(straight.shape[1] / factor)), self.height_px)
+        # Along the centre line the map is linear, and a character's box takes the line's whole height.
+        across = (large.shape[1] + 2 * added) / scaled.shape[1]
+        return scaled, to_line @ np.array([[across, 0, -added], [0, factor, 0], [0, 0, 1]])
+
+
+def _resized(ink: np.ndarray, width_px: int, height_px: int) -> tuple[np.ndarray, np.ndarray]:
+    """With the [3, 3] map back."""
+    height, width = ink.shape
+    interpolation = cv2.INTER_AREA if height > height_px else cv2.INTER_LINEAR
+    scaled = cv2.resize(ink, (width_px, height_px), interpolation=interpolation)
+    return scaled, np.diag([width / width_px, height / height_px, 1.0])
 
 
 def looks_like_a_page(grey: np.ndarray) -> bool:

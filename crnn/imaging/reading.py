@@ -37,7 +37,8 @@ def _from_file(path: Path) -> np.ndarray:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about size, which we check, and about damaged EXIF tags
-            with Image.open(path, formats=_FORMATS) as image:
+            # Given a name, Pillow maps an uncompressed TIFF into memory and scrambles it if it is rotated.
+            with path.open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
                 if image.width * image.height > MAX_IMAGE_PIXELS:
                     raise Image.DecompressionBombError
                 return _from_pillow(image)

@@ -69,8 +69,8 @@ class BatchConfig:
 class OptimizerConfig:
     """The optimiser, its schedule and the loss."""
 
-    name: Literal["adamw", "rmsprop"] = "adamw"
-    """rmsprop runs with momentum 0.5 and alpha 0.95."""
+    name: Literal["adamw", "muon", "rmsprop"] = "adamw"
+    """muon leaves the first and last layers to AdamW; rmsprop runs with momentum 0.5 and alpha 0.95."""
     learning_rate: float = 1e-3
     """The highest rate of the schedule."""
     weight_decay: float = 0.0

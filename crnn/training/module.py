@@ -18,6 +18,7 @@ from crnn.text.alphabet import BLANK
 from crnn.text.direction import to_visual
 from crnn.training.config import TrainConfig
 from crnn.training.lines import Lines, TrainingBatch
+from crnn.training.optimizers import new_optimizer
 
 
 @dataclass
@@ -97,16 +98,7 @@ class CtcModule(LightningModule):
         found.counts = count_errors((self.lines.texts[position], text) for position, text in found.texts.items())
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        settings = self.config.optimizer
-        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        groups = [
-            {"params": [each for each in trained if each.ndim > 1], "weight_decay": settings.weight_decay},
-            {"params": [each for each in trained if each.ndim <= 1], "weight_decay": 0.0},
-        ]
-        if settings.name == "rmsprop":
-            return torch.optim.RMSprop(groups, settings.learning_rate, alpha=0.95, momentum=0.5)
-        # On a GPU the fused optimiser unscales gradients itself, after they would have to be clipped.
-        return torch.optim.AdamW(groups, settings.learning_rate, fused=self.device.type == "cpu" or None)
+        return new_optimizer(self, self.network, self.config.optimizer)
 
     def configure_gradient_clipping(
         self,

@@ -66,6 +66,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "model.stack.dropout": 0.25,
         "model.stack.dropout_position": "both",
         "augmentation.kind": "compact",
+        "optimizer.name": "muon",
         "optimizer.learning_rate": 3e-3,
         "optimizer.weight_decay": 0.05,
         "optimizer.schedule": "anneal",

@@ -15,6 +15,7 @@ from pytorch_lightning import Trainer
 from crnn.errors import InputError
 from crnn.training.budget import BUDGET_KEYS
 from crnn.training.config_files import unknown_key
+from crnn.training.precision import default_precision
 
 # The run folder, the budget and the sharding are ours.
 _FIXED: dict[str, Any] = {
@@ -57,27 +58,18 @@ def new_trainer(settings: dict[str, Any]) -> Trainer:
     if limit is not None and not ((type(limit) is int and limit > 0) or (type(limit) is float and 0 < limit <= 1)):
         raise InputError(f"trainer.limit_train_batches is a count, or a share above 0 and up to 1, not {limit}.")
 
-    on_gpu = settings.get("accelerator", "auto") != "cpu" and torch.cuda.is_available()
+    device_type = "cuda" if settings.get("accelerator", "auto") != "cpu" and torch.cuda.is_available() else "cpu"
     defaults: dict[str, Any] = {
-        "accelerator": "cuda" if on_gpu else "cpu",
+        "accelerator": device_type,
+        "precision": default_precision(device_type),
         "num_sanity_val_steps": 0,
         **_launched_size(),
     }
-    if on_gpu:
-        defaults["precision"] = "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
-    elif _cpu_has_bfloat16():
-        defaults["precision"] = "bf16-mixed"
     passed = {key: value for key, value in settings.items() if key not in _HANDLED_BY_US}
     try:
         return Trainer(**defaults | passed | _FIXED, max_epochs=-1, enable_progress_bar=False)
     except (MisconfigurationException, ValueError, TypeError) as error:
         raise InputError(f"The trainer settings do not work here: {error}") from None
-
-
-def _cpu_has_bfloat16() -> bool:
-    """Where the processor lacks the instructions, bfloat16 is emulated and much slower than float32."""
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
-    return bool(capabilities.get("avx512_bf16"))
 
 
 def _launched_size() -> dict[str, int]:
