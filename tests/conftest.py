@@ -65,3 +65,17 @@ def tiny_model():
 def line_folder(tmp_path):
     """A copy of a few rendered lines that `tiny_model` can read, each with its .gt.txt."""
     return Path(shutil.copytree(FIXTURES / "format_1" / "lines", tmp_path / "lines"))
+
+
+@pytest.fixture(scope="session")
+def micro_config():
+    """A network that trains in a blink, for tests of everything but learning."""
+    return FIXTURES / "micro.yaml"
+
+
+@pytest.fixture
+def train(cli, micro_config, line_folder, tmp_path):
+    """Trains `micro_config` on `line_folder` into tmp_path/run; further options come last, and so win."""
+    return lambda *options: cli(
+        "train", "--config", micro_config, "--data.root", line_folder, "--out", tmp_path / "run", *options
+    )

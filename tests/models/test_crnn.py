@@ -1,0 +1,148 @@
+import pytest
+import torch
+
+from crnn.errors import InputError
+from crnn.models.architecture import StackSpec
+from crnn.models.crnn import CRNN
+from crnn.models.recurrent import RecurrentStack, run_dense, run_packed
+from crnn.training import load_config
+
+PRESETS = ["compact", "puigcerver", "wigington"]
+
+
+def network(preset, **settings):
+    overrides = {f"model.{key.replace('__', '.')}": value for key, value in settings.items()}
+    config = load_config(None, {"model.preset": preset, **overrides})
+    torch.manual_seed(0)
+    return CRNN(config.model.architecture, config.preprocessing.height_px, 80), config.preprocessing.height_px
+
+
+def batch(height, widths, padded_to=None):
+    images = torch.zeros(len(widths), 1, height, padded_to or max(widths))
+    generator = torch.Generator().manual_seed(1)
+    for image, width in zip(images, widths, strict=True):
+        image[:, :, :width] = torch.rand(height, width, generator=generator)
+    return images, torch.tensor(widths)
+
+
+def with_trained_looking_norms(module):
+    """Fresh batch norm maps zero to zero, which would hide padding that leaks."""
+    for layer in module.modules():
+        if isinstance(layer, torch.nn.BatchNorm2d):
+            torch.nn.init.normal_(layer.bias)
+            torch.nn.init.normal_(layer.running_mean)
+    torch.nn.init.normal_(module.output.weight)
+    return module
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "count"),
+    [
+        ("puigcerver", {}, 9_591_728),
+        ("puigcerver", {"stack__cell": "gru"}, 7_227_312),
+        ("puigcerver", {"stack__bidirectional": False}, 3_793_840),
+        ("puigcerver", {"stack__cells": 400}, 20_925_104),
+        ("puigcerver", {"stack__layers": 6}, 11_168_688),
+        ("puigcerver", {"stack__layers": 8}, 14_322_608),
+        ("wigington", {}, 19_757_776),
+        ("wigington", {"stack__cells": 200}, 9_914_576),
+        ("puigcerver", {"stack_preset": "wigington"}, 10_107_824),
+        ("wigington", {"stack_preset": "puigcerver"}, 16_620_240),
+    ],
+)
+def test_published_parameter_counts(preset, settings, count):
+    with torch.device("meta"):
+        module, _ = network(preset, **settings)
+    assert sum(parameter.numel() for parameter in module.parameters()) == count
+
+
+@pytest.mark.parametrize(("preset", "frames"), [("puigcerver", 203 // 8), ("wigington", 203 // 4 - 2)])
+def test_published_frame_counts(preset, frames):
+    module, height = network(preset)
+    log_probs, lengths = module.eval()(*batch(height, [203]))
+    assert log_probs.shape == (1, frames, 80)
+    assert lengths.tolist() == [frames] == [module.architecture.frames(203)]
+
+
+def test_elu_is_reachable():
+    module, _ = network("puigcerver", encoder__activation="elu")
+    assert sum(isinstance(layer, torch.nn.ELU) for layer in module.modules()) == 5
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("frames", [1, 2, 17])
+def test_min_width_is_the_narrowest_with_that_many_frames(preset, frames):
+    architecture = load_config(None, {"model.preset": preset}).model.architecture
+    assert architecture.min_width_px(frames) == next(w for w in range(1, 999) if architecture.frames(w) >= frames)
+
+
+@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+@pytest.mark.parametrize("preset", PRESETS)
+@torch.no_grad()
+def test_a_line_is_the_same_alone_and_in_a_batch(preset, device):
+    module, height = network(preset)
+    module = with_trained_looking_norms(module).eval().to(device)
+    images, widths = batch(height, [61, 23, 40], padded_to=96)
+    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+        together, lengths = module(images.to(device), widths)
+        for index, width in enumerate(widths):
+            alone, _ = module(images[index : index + 1, :, :, :width].to(device), width[None])
+            torch.testing.assert_close(together[index, : lengths[index]], alone[0], atol=1e-4, rtol=0)
+
+
+def test_training_hides_the_padding_too():
+    module, height = network("compact")
+    features, lengths = with_trained_looking_norms(module).train().encoder(*batch(height, [40, 90]))
+    assert features[0, :, :, : lengths[0]].any()
+    assert not features[0, :, :, lengths[0] :].any()
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_encoder_runs_channels_last(preset):
+    module, height = network(preset)
+    layouts = []
+    for block in module.encoder.blocks:
+        block.conv.register_forward_hook(lambda _, __, out: layouts.append(out.stride(1) == 1))
+    module.encoder(*batch(height, [40, 32]))
+    assert layouts == [True] * len(module.encoder.blocks)
+
+
+@pytest.mark.parametrize("cell", ["lstm", "gru"])
+@pytest.mark.parametrize("bidirectional", [True, False])
+def test_dense_equals_packed_with_gradients(cell, bidirectional):
+    layer = RecurrentStack(5, StackSpec(cell, bidirectional, layers=1, cells=7)).layers[0]
+    frames, lengths = torch.randn(9, 3, 5, requires_grad=True), torch.tensor([4, 9, 1])
+    inside = (torch.arange(9)[:, None] < lengths)[:, :, None]
+    results = []
+    for run in (run_dense, run_packed):
+        outputs = run(layer, frames, lengths) * inside
+        results.append((outputs, *torch.autograd.grad(outputs.square().sum(), [frames, *layer.parameters()])))
+    torch.testing.assert_close(*results, atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_bfloat16_autocast_gives_float32_log_probabilities(preset):
+    module, height = network(preset)
+    inputs = batch(height, [40, 24])
+    exact, _ = module.eval()(*inputs)
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed, _ = module(*inputs)
+    assert mixed.dtype == torch.float32
+    torch.testing.assert_close(mixed, exact, atol=0.05, rtol=0)
+    mixed.sum().backward()
+    assert all(parameter.grad.isfinite().all() for parameter in module.parameters())
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_no_tensor_is_made_on_the_default_device(preset):
+    module, height = network(preset)
+    inputs = batch(height, [40, 24])
+    expected, _ = module.eval()(*inputs)
+    with torch.device("meta"):
+        found, _ = module(*inputs)
+    torch.testing.assert_close(found, expected)
+
+
+def test_too_low_a_height_is_refused():
+    with pytest.raises(InputError, match="height_px"):
+        CRNN(load_config("iam_puigcerver").model.architecture, 4, 80)

@@ -1,0 +1,55 @@
+import json
+import random
+from importlib import resources
+
+import pytest
+from bidi import get_display
+from PIL import Image, ImageFont
+
+from crnn import Recognizer
+from crnn.corpora.synthetic import handwriting_fonts, render_line
+
+pytestmark = pytest.mark.slow
+
+
+def write_pairs(folder, texts, draw):
+    folder.mkdir(parents=True)
+    for index, text in enumerate(texts):
+        Image.fromarray(draw(text)).save(folder / f"{index:03d}.png")
+        (folder / f"{index:03d}.gt.txt").write_text(text, encoding="utf-8")
+
+
+@pytest.mark.parametrize("preset", ["compact", "puigcerver", "wigington"])
+def test_each_network_overfits(preset, cli, tmp_path):
+    for split in ("train", "valid"):
+        write_pairs(tmp_path / "data" / split, ["to", "all"], lambda text: render_line(text, handwriting_fonts()["kalam"]))
+    options = """--augmentation.kind none --preprocessing.height_px 32 --model.stack.layers 1 --model.stack.cells 64
+        --optimizer.learning_rate 3e-4 --model.stack.dropout 0 --trainer.max_epochs 80
+        --trainer.check_val_every_n_epoch 20"""
+    cli("train", "--model.preset", preset, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options.split())
+    assert json.loads((tmp_path / "run/metrics.json").read_text())["valid"]["cer"] == 0
+
+
+def test_hebrew_with_numbers_is_learned_and_comes_back_in_logical_order(cli, micro_config, tmp_path):
+    [path] = (each for each in (resources.files("fontpkg_heebo") / "files").iterdir() if each.name.endswith(".ttf"))
+    font = ImageFont.truetype(path, 40, layout_engine=ImageFont.Layout.BASIC)
+    rng = random.Random(0)
+
+    def text():
+        return " ".join("".join(rng.sample(signs, 3)) for signs in ("אבלמשת", "12478", "אבלמשת"))
+
+    held_out = [text() for _ in range(10)]
+    for split, texts in (("train", [text() for _ in range(100)]), ("valid", [text()] * 2), ("test", held_out)):
+        write_pairs(tmp_path / "data" / split, texts, lambda logical: render_line(get_display(logical), font))
+    options = [
+        *("--model.encoder.blocks", "[{channels: 16, kernel: 5, stride: [2, 2]}, {channels: 32, stride: [2, 1]}]"),
+        *("--model.stack.cells", 32, "--augmentation.kind", "none", "--optimizer.learning_rate", 0.02),
+        *("--trainer.max_epochs", 6),
+    ]
+    cli("train", "--config", micro_config, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options)
+    lines = Recognizer.load(tmp_path / "run").predict(sorted((tmp_path / "data/test").glob("*.png")))
+    assert [line.text for line in lines] == held_out
+    first, number, last = lines[0].words
+    assert first.box[0] > number.box[0] > last.box[0]
+    digits = [character.box[0] for character in lines[0].characters if character.text.isdigit()]
+    assert digits == sorted(digits)
