@@ -50,7 +50,9 @@ def measure_profile(ink: np.ndarray) -> Profile:
     pitch = float(np.minimum(gaps, 3 * np.median(gaps)).mean())
     strokes = len(gaps) / (2 * spread)
     trust = strokes / (strokes + _TRUSTED_STROKES)
-    return Profile(centre, _limited(_PITCH * height / pitch) ** (trust**0.5), _limited(_SPREAD * height / spread) ** trust)
+    return Profile(
+        centre, _limited(_PITCH * height / pitch) ** (trust**0.5), _limited(_SPREAD * height / spread) ** trust
+    )
 
 
 def normalised(ink: np.ndarray, profile: Profile, slant_degrees: float) -> tuple[np.ndarray, float]:

@@ -94,7 +94,9 @@ def _washington_rows(bench: Bench) -> Iterator[Row]:
         yield Row(data, system, percent(result.score.wer), note=note)
         seen = [index for index, sample in enumerate(result.samples) if sample.text in known]
         error = score([result.references[i] for i in seen], [result.transcriptions[i].text for i in seen]).wer
-        yield Row(data, f"{system}, words seen in training", percent(error), note=f"{len(seen)} of {len(result.samples)}")
+        yield Row(
+            data, f"{system}, words seen in training", percent(error), note=f"{len(seen)} of {len(result.samples)}"
+        )
 
 
 def _correct(result: Evaluation) -> np.ndarray:

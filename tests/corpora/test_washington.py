@@ -25,9 +25,7 @@ def read(root, **options):
     return read_corpus(DataOptions(str(root), **options))
 
 
-@pytest.mark.parametrize(
-    ("level", "train", "test"), [("lines", "270. unless -", "G.W. 1st, £"), ("words", "27", "&c")]
-)
+@pytest.mark.parametrize(("level", "train", "test"), [("lines", "270. unless -", "G.W. 1st, £"), ("words", "27", "&c")])
 def test_tokens_become_text_and_words_go_with_their_line(washington, level, train, test):
     assert [(line.split, line.text) for line in read(washington, level=level).samples] == [
         ("train", train),

@@ -22,11 +22,15 @@ def write_pairs(folder, texts, draw):
 @pytest.mark.parametrize("preset", ["compact", "puigcerver", "wigington"])
 def test_each_network_overfits(preset, cli, tmp_path):
     for split in ("train", "valid"):
-        write_pairs(tmp_path / "data" / split, ["to", "all"], lambda text: render_line(text, handwriting_fonts()["kalam"]))
+        write_pairs(
+            tmp_path / "data" / split, ["to", "all"], lambda text: render_line(text, handwriting_fonts()["kalam"])
+        )
     options = """--augmentation.kind none --preprocessing.height_px 32 --model.stack.layers 1 --model.stack.cells 64
         --optimizer.learning_rate 3e-4 --model.stack.dropout 0 --trainer.max_epochs 80
         --trainer.check_val_every_n_epoch 20"""
-    cli("train", "--model.preset", preset, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options.split())
+    cli(
+        "train", "--model.preset", preset, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options.split()
+    )
     assert json.loads((tmp_path / "run/metrics.json").read_text())["valid"]["cer"] == 0
 
 

@@ -96,7 +96,9 @@ def test_with_one_model_a_label_weighting_makes_fewer_errors(convert):
 
 
 def test_two_ways_to_write_a_label_get_a_model_each():
-    recognizer, progress = fitted(replace(examples("LZ" * 5 + "V"), texts=["a"] * 11), clustering=Clustering(threshold=0.7))
+    recognizer, progress = fitted(
+        replace(examples("LZ" * 5 + "V"), texts=["a"] * 11), clustering=Clustering(threshold=0.7)
+    )
     assert recognizer.known.labels == ["a", "a"]
     assert "1 samples lie in clusters too small" in progress[1].message
     assert progress[-1].pictures["styles"].min() == 0
@@ -125,7 +127,10 @@ def test_unusable_inputs_are_named_and_do_not_disturb_the_others():
 def test_damaged_state_is_refused(part):
     recognizer, _ = fitted(examples("LV", as_image))
     values, tensors = recognizer.state()
-    for damaged in ({name: array for name, array in tensors.items() if name != part}, tensors | {part: tensors[part][1:]}):
+    for damaged in (
+        {name: array for name, array in tensors.items() if name != part},
+        tensors | {part: tensors[part][1:]},
+    ):
         with pytest.raises(InputError, match="damaged"):
             recognizer.load_state(values, damaged)
 

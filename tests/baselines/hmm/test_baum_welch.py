@@ -47,7 +47,9 @@ def test_a_pass_counts_what_all_paths_or_the_best_one_do(method):
     assert counts.emissions.numpy() == pytest.approx(emissions.numpy(), abs=1e-9)
     assert counts.entries.numpy() == pytest.approx(entries, abs=1e-9)
     assert new.stay[seen].numpy() == pytest.approx(loops[seen] / frames[seen], abs=1.1e-3)
-    assert new.pause_share[entries > 0].numpy() == pytest.approx(pauses[lasts][entries > 0] / entries[entries > 0], abs=1.1e-3)
+    assert new.pause_share[entries > 0].numpy() == pytest.approx(
+        pauses[lasts][entries > 0] / entries[entries > 0], abs=1.1e-3
+    )
     assert new.usage[1:3].numpy() == pytest.approx(entries[1:3] / entries[1:3].sum(), abs=1e-3)
     assert not seen.all()
     assert torch.equal(new.emissions[~seen], letters.emissions[~seen])

@@ -76,7 +76,9 @@ def test_the_first_streams_are_a_frame_and_its_differences_with_a_class_for_blan
 def test_the_closest_classes_merge_into_their_pooled_moments(distance):
     centres = [(0, 0, 0), (9, 0, 0), (0.3, 0, 0), (0, 9, 0), (5, 5, 5), (0, 10, 0)]
     points, labels, moments = clouds(centres, [80, 80, 40, 80, 0, 2])  # the last two are empty and singular
-    merged, owners = merge_classes(moments, CodebookSettings(merged_share=0.4, merge_distance=distance, shrinkage_frames=0))
+    merged, owners = merge_classes(
+        moments, CodebookSettings(merged_share=0.4, merge_distance=distance, shrinkage_frames=0)
+    )
     assert owners.tolist() == [0, 1, 0, 2, -1, 2]
     for owner, (mean, covariance) in enumerate(zip(*means_and_covariances(merged), strict=True)):
         members = points[owners[labels] == owner]

@@ -61,7 +61,10 @@ def test_a_beam_never_raises_a_score_and_a_wide_one_changes_nothing():
 
 def test_non_words_are_jokers_of_about_the_expected_number():
     frames, observations = data(4, 20)
-    expected = [forced(["?" * size for size in sizes], frames, observations, at).max() for at, sizes in enumerate([(1, 2, 3), range(3, 8)])]
+    expected = [
+        forced(["?" * size for size in sizes], frames, observations, at).max()
+        for at, sizes in enumerate([(1, 2, 3), range(3, 8)])
+    ]
     assert non_word_scores(LETTERS, frames, observations, 4.0) == pytest.approx(expected)
 
 

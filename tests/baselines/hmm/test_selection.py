@@ -28,7 +28,8 @@ def test_cheeseman_stutz_has_the_values_and_the_order_of_the_thesis():
 
 
 @pytest.mark.parametrize(
-    ("criterion", "expected"), [("validation", "1"), ("likelihood", "3"), ("aic", "2"), ("bic", "0"), ("cheeseman_stutz", "1")]
+    ("criterion", "expected"),
+    [("validation", "1"), ("likelihood", "3"), ("aic", "2"), ("bic", "0"), ("cheeseman_stutz", "1")],
 )
 def test_each_criterion_weighs_fit_and_size_on_the_sequences_that_all_rounds_have(criterion, expected):
     codebook = Codebook(torch.zeros(1, 5, 2), torch.zeros(1, 4, 2), torch.zeros(1, 4, 2, 2))

@@ -133,7 +133,9 @@ def test_the_recipe_of_the_thesis_runs():
     settings = HmmSettings(
         codebook=replace(SMALL.codebook, lda_before_merging=False, merge_distance="cross_entropy", shrinkage_frames=0),
         training=TrainingSettings(emission_update="thesis", passes=2),
-        topology=replace(SMALL.topology, paths=2, stages=("merge_by_distance", "constant_budget"), criterion="training"),
+        topology=replace(
+            SMALL.topology, paths=2, stages=("merge_by_distance", "constant_budget"), criterion="training"
+        ),
     )
     hmm, log = fitted(WORDS * 6, settings)
     assert [step.scalars["model/paths"] for step in log if step.scalars][:2] == [9, 7]

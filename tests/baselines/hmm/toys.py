@@ -51,7 +51,10 @@ def every_path(letters, spelling, shares):
     """(probability, [(place in the text, state) for each frame]) of all ways to emit [streams, T, classes]."""
     emitted = torch.einsum("rtk,srk->tsr", shares, letters.emissions).prod(dim=2).tolist()
     stay, pause_share = letters.stay.tolist(), letters.pause_share.tolist()
-    last_of = {int(first + size - 1): at for at, (first, size) in enumerate(zip(letters.first_states, letters.lengths, strict=True))}
+    last_of = {
+        int(first + size - 1): at
+        for at, (first, size) in enumerate(zip(letters.first_states, letters.lengths, strict=True))
+    }
 
     def entries(place):
         if place == len(spelling):
