@@ -1,5 +1,6 @@
 """The text that a language model learns from: the training split and extra files, never held-out lines."""
 
+import itertools
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -46,7 +47,7 @@ def _without(held_out: set[str], rows: list[str]) -> Iterator[str | None]:
             yield None
             continue
         words, start = row.split(), 0
-        for position, opening in enumerate(zip(words, words[1:], strict=False)):
+        for position, opening in enumerate(itertools.pairwise(words)):
             for line in by_opening.get(opening, ()):
                 if position >= start and words[position : position + len(line)] == line:
                     yield from (" ".join(words[start:position]), None)

@@ -7,12 +7,23 @@ from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence
 from crnn.models.architecture import StackSpec
 
 
+class QuickDropout(nn.Dropout):
+    """On the CPU torch draws a double for every value. One 64-bit draw serves four values here."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        if not self.training or not self.p or inputs.device.type != "cpu":
+            return super().forward(inputs)
+        draws = inputs.new_empty((inputs.numel() + 3) // 4, dtype=torch.int64).random_(-(2**63), None)
+        kept = draws.view(torch.int16)[: inputs.numel()].view(inputs.shape) >= int(self.p * 2**16) - 2**15
+        return inputs * kept.to(inputs.dtype).mul_(1 / (1 - self.p))
+
+
 class RecurrentStack(nn.Module):
     def __init__(self, in_features: int, spec: StackSpec) -> None:
         super().__init__()
         self.spec = spec
         self.projection = nn.Linear(in_features, spec.projection) if spec.projection else nn.Identity()
-        self.dropout = nn.Dropout(spec.dropout)
+        self.dropout = QuickDropout(spec.dropout)
         self.layers = nn.ModuleList()
         features = spec.projection or in_features
         for cells in spec.layer_sizes:

@@ -13,8 +13,9 @@ from torch.optim.adamw import adamw
 from crnn.training.precision import has_fast_bfloat16
 
 _MOMENTUM = 0.95
-_NEWTON_SCHULZ_STEPS = 5
-_QUINTIC = (3.4445, -4.7750, 2.0315)
+# Each is the odd quintic that brings the range left by the one before closest to 1, starting from 0.01 to 1.
+# Three of them replace the usual five equal steps, which on a CPU took a fifth of the training time.
+_QUINTICS = ((7.942, -22.287, 15.824), (3.588, -2.584, 0.489), (2.66, -1.913, 0.419))
 _ADAMW_UPDATE_RMS = 0.2  # updates of this size let both methods share a learning rate and a weight decay
 
 
@@ -23,9 +24,8 @@ def orthogonalised(matrices: Tensor) -> Tensor:
     is_tall = matrices.shape[1] > matrices.shape[2]
     wide = matrices.mT if is_tall else matrices
     wide = wide / (torch.linalg.matrix_norm(wide, keepdim=True) + 1e-7)
-    wide = wide.bfloat16() if has_fast_bfloat16(wide.device.type) else wide
-    linear, cubic, quintic = _QUINTIC
-    for _ in range(_NEWTON_SCHULZ_STEPS):
+    wide = (wide.bfloat16() if has_fast_bfloat16(wide.device.type) else wide).contiguous()
+    for linear, cubic, quintic in _QUINTICS:
         gram = wide @ wide.mT  # [N, short, short]
         wide = torch.baddbmm(wide, torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic), wide, beta=linear)
     return (wide.mT if is_tall else wide).to(matrices.dtype)

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from itertools import count
+from pathlib import Path
 
 from crnn.cli import main
 from crnn.training.module import CtcModule
@@ -26,7 +27,8 @@ def inject(signal_name, place, when, rank):
         return training_step(*arguments)
 
     def faulty_fsync(descriptor):
-        if os.fstat(descriptor).st_size > 0 and "last.ckpt" in os.readlink(f"/proc/self/fd/{descriptor}") and is_due():
+        name = Path(f"/proc/self/fd/{descriptor}").readlink().name
+        if os.fstat(descriptor).st_size > 0 and "last.ckpt" in name and is_due():
             os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
             strike()
         fsync(descriptor)

@@ -104,7 +104,7 @@ def merge_classes(moments: Tensor, settings: CodebookSettings) -> tuple[Tensor, 
     table = distances.rows(torch.arange(len(merged))).fill_diagonal_(torch.inf).numpy()
     alive = torch.ones(len(merged), dtype=torch.bool)
     for _ in range(len(merged) - max(2, round((1 - settings.merged_share) * int(is_used.sum())))):
-        kept, gone = divmod(int(table.argmin()), len(merged))
+        kept, gone = sorted(divmod(int(table.argmin()), len(merged)))  # symmetric but for rounding
         merged[kept] += merged[gone]
         owners[owners == gone] = kept
         alive[gone] = False

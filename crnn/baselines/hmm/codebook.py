@@ -11,7 +11,6 @@ from torch import Tensor
 from crnn.baselines.hmm.frames import Frames, Observations
 
 _KEPT_CLASSES = 8  # of a frame; the others' shares are next to nothing
-TEMP = 1.0
 
 
 def quadratic_forms(means: Tensor, covariances: Tensor) -> Tensor:
@@ -72,7 +71,7 @@ class Codebook:
         kept = min(_KEPT_CLASSES, self.classes)
         best = [self.log_densities(chunk @ projections).topk(kept, dim=2) for chunk in chunks]
         densities, classes = (torch.cat(parts, dim=1) for parts in zip(*best, strict=True))
-        shares = ((densities - densities[..., :1]) / TEMP).clamp_(min=-30).softmax(dim=2)
+        shares = (densities - densities[..., :1]).clamp_(min=-30).softmax(dim=2)
         # LDA leaves the frames with unit covariance. Relative to that Gaussian, densities compare across projections.
         evidence = (densities.logsumexp(dim=2) + self.dimensions / 2 * math.log(2 * math.pi * math.e)).sum(dim=0)
         return Observations(classes, shares, evidence)

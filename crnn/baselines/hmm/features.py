@@ -17,8 +17,7 @@ _ZONES = {
 _ZONE_WIDENING = 0.15
 _STROKES = "|/-\\"
 _BAND_HEIGHTS = (-0.9, -0.4, 0.0, 0.33, 0.67, 1.0, 1.45, 2.0)
-SIGMA = 1.0
-POWER = 0.5
+_BLUR_PX = 1.0
 
 
 def features_of(strip: Strip, kind: str, step_px: float) -> np.ndarray:
@@ -32,7 +31,7 @@ def features_of(strip: Strip, kind: str, step_px: float) -> np.ndarray:
 
 def _edge_directions(ink: np.ndarray) -> np.ndarray:
     """[8, H, W] length of contour, by the direction in which the ink lies: right, below right, below and so on."""
-    smooth = cv2.GaussianBlur(ink, (0, 0), SIGMA, borderType=cv2.BORDER_CONSTANT)
+    smooth = cv2.GaussianBlur(ink, (0, 0), _BLUR_PX, borderType=cv2.BORDER_CONSTANT)
     right, down = (
         cv2.Sobel(smooth, cv2.CV_32F, *order, scale=1 / 8, borderType=cv2.BORDER_CONSTANT) for order in ((1, 0), (0, 1))
     )
@@ -48,7 +47,7 @@ def _edge_directions(ink: np.ndarray) -> np.ndarray:
 def _gradient_features(ink: np.ndarray, centres: np.ndarray, width_px: float) -> np.ndarray:
     bands = np.array([np.interp(ROW_HEIGHTS, _BAND_HEIGHTS, peak) for peak in np.eye(len(_BAND_HEIGHTS))], np.float32)
     sums = window_sums(bands @ _edge_directions(ink), centres - width_px / 2, centres + width_px / 2)  # [8, bands, T]
-    return (sums.reshape(-1, len(centres)) / CORE_PX) ** POWER  # the root evens out the variances
+    return np.sqrt(sums.reshape(-1, len(centres)) / CORE_PX)  # the root evens out the variances
 
 
 def _zone_features(ink: np.ndarray, centres: np.ndarray, width_px: float) -> np.ndarray:

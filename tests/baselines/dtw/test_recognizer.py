@@ -74,7 +74,7 @@ def write_unipen(path, labels, seed):
     ],
 )
 def test_it_reads_new_samples_alone_in_a_batch_and_after_storing(convert, settings):
-    recognizer, _ = fitted(examples("LVZN" * 5, convert), **settings)
+    recognizer, _ = fitted(examples("LVZN" * 12, convert), **settings)
     test = examples("NZVLLN", convert, seed=1)
     together = recognizer.read(test.inputs, ReadingOptions(nbest=3))
     assert [reading.text for reading in together] == test.texts

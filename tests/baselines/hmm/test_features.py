@@ -28,7 +28,8 @@ def zones(*points):
 def test_a_blank_window_gives_the_zero_vector(kind):
     features = features_of(drawn((0, 0), (0, 16)), kind, 8)
     assert features.shape == (5, FEATURE_COUNTS[kind])
-    assert features.any(axis=1).tolist() == [False, False, True, False, False]
+    assert features[2].any()
+    assert not features[[0, 4]].any()  # the windows in between overlap the stroke's blurred edges
 
 
 def test_a_stroke_shows_in_the_zones_that_it_crosses_and_in_its_direction():

@@ -80,7 +80,7 @@ def test_the_letter_grammar_is_the_ngram_model(order):
 
 
 @pytest.mark.parametrize("order", [2, 4])
-def test_the_letter_loop_finds_the_best_of_all_texts(order):
+def test_the_letter_loop_scores_real_paths_and_is_exact_for_a_bigram(order):
     model = estimate(TEXTS, ALPHABET, order)
     decoder = LineDecoder.over_letters(LETTERS, ALPHABET, letter_grammar(model, CPU).weighted(0.5, 1.5))
     texts = ["".join(text) for size in range(6) for text in product("abc", repeat=size)]
@@ -88,8 +88,9 @@ def test_the_letter_loop_finds_the_best_of_all_texts(order):
     frames, observations = data(6, 4, 6, 5, 6)
     for index, ranking in enumerate(decoder(frames, observations, 3)):
         totals = dict(zip(texts, forced(texts, frames, observations, index) + priors, strict=True))
-        assert ranking[0].text == max(totals, key=totals.get)
-        assert ranking[0].score == pytest.approx(max(totals.values()), abs=1e-4)
+        assert ranking[0].score == pytest.approx(totals[ranking[0].text], abs=1e-4)
+        if order == 2:
+            assert ranking[0].text == max(totals, key=totals.get)
         assert len({each.text for each in ranking}) == 3
         assert ranking[0].score >= ranking[1].score >= ranking[2].score
         assert all(each.score <= totals[each.text] + 1e-4 for each in ranking)

@@ -33,7 +33,7 @@ def test_cheeseman_stutz_has_the_values_and_the_order_of_the_thesis():
 )
 def test_each_criterion_weighs_fit_and_size_on_the_sequences_that_all_rounds_have(criterion, expected):
     codebook = Codebook(torch.zeros(1, 5, 2), torch.zeros(1, 4, 2), torch.zeros(1, 4, 2, 2))
-    rows = [([0, -500], 0, 0.3), ([5, -np.inf], -1, 0.2), ([12, -900], -10, 0.2), ([13, -900], -20, 0.4)]
+    rows = [([0, -500], 0, 0.3), ([3, -np.inf], -1, 0.2), ([8.5, -900], -10, 0.2), ([9, -900], -20, 0.4)]
     rounds = [
         Round(str(at), System(codebook, random_letters([(1 + at,)])), np.array(likelihoods), complexity, error)
         for at, (likelihoods, complexity, error) in enumerate(rows)

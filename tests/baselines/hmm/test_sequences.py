@@ -138,7 +138,8 @@ def test_the_recipe_of_the_thesis_runs():
         ),
     )
     hmm, log = fitted(WORDS * 6, settings)
-    assert [step.scalars["model/paths"] for step in log if step.scalars][:2] == [9, 7]
+    # Six graphemes with margin and joker; only n and o occur the 40 times that a second path needs.
+    assert [step.scalars["model/paths"] for step in log if step.scalars][:2] == [8, 6]
     assert texts_of(hmm.read(written(WORDS, seed=2))) == WORDS
 
 

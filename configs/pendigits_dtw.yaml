@@ -1,0 +1,7 @@
+# Statistical DTW on the UCI pen digits, with Bockhorn's features x, y and tangent angle.
+kind: dtw
+data:
+  root: data/pendigits
+dtw:
+  pen:
+    scale: radial
