@@ -5,7 +5,7 @@ from argparse import SUPPRESS
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, set_parsing_settings
+from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Namespace, set_parsing_settings
 
 from crnn.errors import InputError
 from crnn.formats.records import plain
@@ -32,7 +32,7 @@ _SWITCHES = ("config", "resume", "print_config", "help")
 def main(arguments: Sequence[str]) -> int:
     rest, trainer = _without_trainer_options(arguments)
     try:
-        given = flattened(plain(_parser().parse_args(rest, defaults=False).as_dict()))
+        given = flattened(_values(_parser().parse_args(rest, defaults=False)))
     except ArgumentError as error:
         raise InputError(" ".join(str(error).split())) from None
     name, resume, only_print = (
@@ -51,6 +51,14 @@ def main(arguments: Sequence[str]) -> int:
     if is_main_process():
         _print_result(run, config)
     return 0
+
+
+def _values(parsed: Any) -> Any:
+    """Plain values. `as_dict` alone leaves the namespaces inside a tuple, such as the encoder's blocks."""
+    if isinstance(parsed, Namespace | dict):
+        items = parsed.as_dict() if isinstance(parsed, Namespace) else parsed
+        return {key: _values(value) for key, value in items.items()}
+    return [_values(item) for item in parsed] if isinstance(parsed, list | tuple) else plain(parsed)
 
 
 class _Formatter(DefaultHelpFormatter):

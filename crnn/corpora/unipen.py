@@ -34,9 +34,10 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
             corpus.problems.append(Problem(name, "it holds no UNIPEN strokes or segments"))
         _add_segments(corpus, recording, name, options.level)
     corpus.notices = list(dict.fromkeys(corpus.notices))
-    if options.splits is None and _is_distribution(root) and not any(sample.split for sample in corpus.samples):
-        return _split_by_sample(corpus, options.split_seed)
-    return corpus
+    if not _is_distribution(root):
+        return corpus
+    corpus.samples = [replace(sample, split=None) for sample in corpus.samples]  # one of its donors is called val
+    return _split_by_sample(corpus, options.split_seed) if options.splits is None else corpus
 
 
 def _recordings(root: Path) -> dict[Path, str]:

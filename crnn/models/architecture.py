@@ -65,15 +65,12 @@ class StackSpec:
     """Before or after each layer; both is before each and after the last."""
     projection: int | None = None
     """Features that the encoder's columns are projected to first."""
-    frames_per_step: int = 1
-    """Neighbouring frames that a recurrent step reads and labels together; 2 halves the steps."""
 
     def __post_init__(self) -> None:
         if len(self.layer_sizes) != self.layers:
             raise InputError(f"cells lists {len(self.layer_sizes)} sizes but layers is {self.layers}")
-        projection = 1 if self.projection is None else self.projection
-        if min(self.layers, *self.layer_sizes, projection, self.frames_per_step) < 1:
-            raise InputError("layers, cells, projection and frames_per_step must be positive")
+        if min(self.layers, *self.layer_sizes, 1 if self.projection is None else self.projection) < 1:
+            raise InputError("layers, cells and projection must be positive")
         if not 0 <= self.dropout < 1:
             raise InputError("dropout must be at least 0 and below 1")
 

@@ -20,10 +20,8 @@ class CRNN(nn.Module):
         self.architecture = architecture
         self.encoder = Encoder(architecture.encoder)
         self.column_features = self.encoder.out_channels * architecture.rows(height_px)
-        together = architecture.stack.frames_per_step
-        self.stack = RecurrentStack(together * self.column_features, architecture.stack)
-        # A class's rows lie together, so that a new character's can be appended.
-        self.output = nn.Linear(self.stack.out_features, class_count * together)
+        self.stack = RecurrentStack(self.column_features, architecture.stack)
+        self.output = nn.Linear(self.stack.out_features, class_count)
 
     def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
         """[B, 1, H, W] images and [B] widths, to [B, T, classes] log-probabilities and [B] frame counts."""
@@ -35,17 +33,7 @@ class CRNN(nn.Module):
         return features.permute(3, 0, 2, 1).flatten(2), lengths  # [T, B, rows * C]
 
     def classify(self, columns: Tensor, lengths: Tensor) -> Tensor:
-        """[T, B, F] columns, which are zero beyond their [B] lengths, to [T, B, classes] log-probabilities."""
-        together = self.architecture.stack.frames_per_step
-        if together == 1:
-            return self.output(self.stack(columns, lengths)).float().log_softmax(dim=2)
-        frames, batch, features = columns.shape
-        steps = (frames + together - 1) // together
-        padded = torch.cat([columns, columns.new_zeros(together - 1, batch, features)])[: steps * together]
-        joined = padded.reshape(steps, together, batch, features).transpose(1, 2).flatten(2)  # [steps, B, together * F]
-        logits = self.output(self.stack(joined, (lengths + together - 1) // together))
-        logits = logits.reshape(steps, batch, -1, together).permute(0, 3, 1, 2).flatten(0, 1)[:frames]
-        return logits.float().log_softmax(dim=2)
+        return self.output(self.stack(columns, lengths)).float().log_softmax(dim=2)  # [T, B, classes]
 
     def weights(self) -> dict[str, np.ndarray]:
         """Copies on the CPU: on a GPU the recurrent weights share one storage."""

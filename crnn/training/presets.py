@@ -51,6 +51,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "optimizer.learning_rate": 5e-5,
     },
     "compact": {
+        "preprocessing.correct_slant": True,
+        "preprocessing.normalise_profile": True,
         "model.encoder.blocks": [
             {"channels": 24, "kernel": 5, "stride": _HALVE},
             {"channels": 48, "stride": _HALVE},

@@ -30,7 +30,7 @@ def test_the_distribution_is_split_alike_from_any_of_its_folders(tmp_path):
     segments = "".join(f'.SEGMENT CHARACTER {index} ? "1"\n' for index in range(50))
     files = {
         "include/lab/w.dat": ".WRITER_ID w\n" + 50 * STROKE,
-        "data/1a/lab/w.dat": ".INCLUDE lab/w.dat\n" + segments,
+        "data/1a/val/w.dat": ".INCLUDE lab/w.dat\n" + segments,
     }
     samples = corpus_of(tmp_path, files).samples
     splits = [sample.split for sample in samples]
@@ -76,3 +76,4 @@ def test_real_unipen(real_data, tmp_path):
     corpus = read_corpus(DataOptions(root=str(tmp_path / "unipen/data/1a")))
     assert len(corpus.samples) == 15_953 and not corpus.problems
     assert {sample.text for sample in corpus.samples} == set("0123456789")
+    assert len(corpus.split("test")) == round(0.34 * 15_953) == 15_953 - len(corpus.split("train"))

@@ -4,7 +4,7 @@ import torch
 from crnn.errors import InputError
 from crnn.models.architecture import StackSpec
 from crnn.models.crnn import CRNN
-from crnn.models.recurrent import RecurrentStack, run_dense, run_packed
+from crnn.models.recurrent import QuickDropout, RecurrentStack, run_dense, run_packed
 from crnn.training import load_config
 
 PRESETS = ["compact", "puigcerver", "wigington"]
@@ -146,3 +146,13 @@ def test_no_tensor_is_made_on_the_default_device(preset):
 def test_too_low_a_height_is_refused():
     with pytest.raises(InputError, match="height_px"):
         CRNN(load_config("iam_puigcerver").model.architecture, 4, 80)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.25, 0.5])
+def test_quick_dropout_drops_its_share_and_keeps_the_mean(share):
+    torch.manual_seed(0)
+    dropout, ones = QuickDropout(share), torch.ones(50_001, 4)
+    outputs = dropout(ones)
+    assert (outputs == 0).float().mean(dim=0).tolist() == pytest.approx([share] * 4, abs=0.01)
+    assert outputs.max() == pytest.approx(1 / (1 - share))
+    assert torch.equal(dropout.eval()(ones), ones)

@@ -1,8 +1,10 @@
+import json
+
 import pytest
 import yaml
 
 from crnn.training import load_config
-from crnn.training.config_files import config_values, packaged_configs
+from crnn.training.config_files import config_values, flattened, packaged_configs
 
 
 @pytest.mark.parametrize("name", packaged_configs())
@@ -68,3 +70,12 @@ def test_a_mistake_in_a_file_names_the_file(content, message, cli, tmp_path):
     assert outcome.code == 2
     assert "own.yaml" in outcome.err
     assert message in outcome.err
+
+
+@pytest.mark.parametrize("config", ["compact", "iam_wigington", "washington_hmm", "unipen_dtw", "optdigits_idm"])
+def test_every_setting_can_be_given_as_an_option(config, cli):
+    printed = cli("train", "--config", config, "--print_config").out
+    values = flattened(yaml.safe_load(printed))
+    options = [f"--{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in values.items()]
+    outcome = cli("train", *options, "--print_config")
+    assert outcome.out == printed, outcome.err

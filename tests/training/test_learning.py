@@ -19,19 +19,16 @@ def write_pairs(folder, texts, draw):
         (folder / f"{index:03d}.gt.txt").write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize("preset", ["compact", "puigcerver", "wigington"])
-def test_each_network_overfits(preset, cli, tmp_path):
-    for split in ("train", "valid"):
-        write_pairs(
-            tmp_path / "data" / split, ["to", "all"], lambda text: render_line(text, handwriting_fonts()["kalam"])
-        )
-    options = """--augmentation.kind none --preprocessing.height_px 32 --model.stack.layers 1 --model.stack.cells 64
-        --optimizer.learning_rate 3e-4 --model.stack.dropout 0 --trainer.max_epochs 80
-        --trainer.check_val_every_n_epoch 20"""
-    cli(
-        "train", "--model.preset", preset, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options.split()
-    )
-    assert json.loads((tmp_path / "run/metrics.json").read_text())["valid"]["cer"] == 0
+@pytest.mark.parametrize(("preset", "rate"), [("compact", 3e-3), ("puigcerver", 3e-4), ("wigington", 1e-4)])
+def test_each_network_overfits(preset, rate, cli, tmp_path):
+    font, run = handwriting_fonts()["kalam"], tmp_path / "run"
+    for split, copies in (("train", 25), ("valid", 1)):
+        write_pairs(tmp_path / "data" / split, ["to", "way"] * copies, lambda text: render_line(text, font))
+    options = f"""--model.preset {preset} --optimizer.learning_rate {rate} --augmentation.kind none --batch.size 2
+        --preprocessing.height_px 32 --model.stack.layers 1 --model.stack.cells 64 --model.stack.dropout 0
+        --trainer.max_epochs 8"""
+    outcome = cli("train", "--data.root", tmp_path / "data", "--out", run, *options.split())
+    assert json.loads((run / "metrics.json").read_text())["valid"]["cer"] == 0, outcome.err
 
 
 def test_hebrew_with_numbers_is_learned_and_comes_back_in_logical_order(cli, micro_config, tmp_path):
@@ -50,7 +47,9 @@ def test_hebrew_with_numbers_is_learned_and_comes_back_in_logical_order(cli, mic
         *("--model.stack.cells", 32, "--augmentation.kind", "none", "--optimizer.learning_rate", 0.02),
         *("--trainer.max_epochs", 6),
     ]
-    cli("train", "--config", micro_config, "--data.root", tmp_path / "data", "--out", tmp_path / "run", *options)
+    places = ("--data.root", tmp_path / "data", "--out", tmp_path / "run")
+    outcome = cli("train", "--config", micro_config, *places, *options)
+    assert outcome.code == 0, outcome.err
     lines = Recognizer.load(tmp_path / "run").predict(sorted((tmp_path / "data/test").glob("*.png")))
     assert [line.text for line in lines] == held_out
     first, number, last = lines[0].words

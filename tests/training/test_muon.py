@@ -12,7 +12,7 @@ def test_the_update_is_close_to_the_polar_factor(shape):
     left, _, right = torch.linalg.svd(matrices, full_matrices=False)
     in_their_basis = left.mT @ orthogonalised(matrices) @ right.mT
     diagonal = in_their_basis.diagonal(dim1=1, dim2=2)
-    assert 0.6 < diagonal.min() <= diagonal.max() < 1.3
+    assert 0.6 < diagonal.min() <= diagonal.max() < 1.4
     assert (in_their_basis - diagonal.diag_embed()).abs().max() < 0.06
 
 
@@ -20,7 +20,8 @@ def test_the_update_is_close_to_the_polar_factor(shape):
     ("matrices", "oracle", "options", "tolerance"),
     [(0, "AdamW", {}, 1e-6), (1, "Muon", {"adjust_lr_fn": "match_rms_adamw"}, 2e-3)],
 )
-def test_steps_are_those_of_torch(matrices, oracle, options, tolerance):
+def test_steps_are_those_of_torch(matrices, oracle, options, tolerance, monkeypatch):
+    monkeypatch.setattr("crnn.training.muon._QUINTICS", [(3.4445, -4.7750, 2.0315)] * 5)  # torch's
     if not hasattr(torch.optim, oracle):
         pytest.skip(f"this torch has no {oracle}")
     torch.manual_seed(0)

@@ -153,8 +153,8 @@ def trained_on_images(folder, labels, **settings):
         Image.fromarray(255 - line.pixels).save(folder / f"train/{index}.png")
         (folder / f"train/{index}.gt.txt").write_text(label, encoding="utf-8")
     overrides = {f"dtw.{key}": value for key, value in settings.items()}
-    train(load_config("washington_dtw", {"data.root": folder, "out": folder / "run", **overrides}))
-    return folder / "run"
+    train(load_config("washington_dtw", {"data.root": folder, "out": folder.with_suffix(".run"), **overrides}))
+    return folder.with_suffix(".run")
 
 
 @pytest.mark.parametrize("iterations", [0, 1])

@@ -115,9 +115,12 @@ def test_a_constant_budget_stays_constant_and_moves_paths_to_the_needy():
     assert counts.min() == 1
 
 
-def test_planted_lengths_are_found():
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_planted_lengths_are_found(seed, monkeypatch):
+    # With its usual floor the pause comes to life, and may take a letter's last symbol.
+    monkeypatch.setattr("crnn.baselines.hmm.baum_welch._TRANSITION_FLOOR", 1e-20)
     forms = [[range(3)], [range(3, 7)], [range(7, 11)], [range(11, 16)]]
-    letters, chains, observations = planted(forms, seed=0)
+    letters, chains, observations = planted(forms, seed)
     for _ in range(3):
         letters, _ = train(letters, chains, observations, EM, 10)
         letters = adapt_lengths(letters, chains, align(letters, chains, observations).paths, observations, EM, 12)

@@ -1,0 +1,34 @@
+import json
+
+import numpy as np
+
+from tests.corpora.layouts import page, sloping_page, texts, write
+
+
+def test_inspect_counts_lines_and_characters_and_names_every_problem(cli, tmp_path):
+    files = {
+        "train/1.png": None, "train/1.txt": "aaaaab", "train/2.png": b"", "train/2.txt": "a",
+        "train/3.png": np.full((20, 90), 255, np.uint8), "train/3.txt": "a", "train/4.png": None,
+        "valid/5.png": None, "valid/5.txt": "ac",
+    }  # fmt: skip
+    outcome = cli("inspect", write(tmp_path, files), "--json")
+    facts = json.loads(outcome.out)
+    assert (outcome.code, facts["lines"], facts["splits"]) == (1, 2, {"train": 1, "valid": 1})
+    assert (facts["alphabet"], facts["rare_characters"]) == ({"a": 6, "b": 1, "c": 1}, ["b", "c"])
+    assert facts["unseen_characters"] == {"valid": ["c"]}
+    reasons = {problem["id"]: problem["reason"] for problem in facts["problems"]}
+    causes = {"train/2.png": "empty file", "train/3.png": "blank", "train/4.png": "no transcription"}
+    causes["valid/5.png"] = "the same image is in train"
+    assert reasons.keys() == causes.keys()
+    printed = cli("inspect", tmp_path).out
+    assert all(cause in reasons[name] and name in printed for name, cause in causes.items())
+
+
+def test_extracted_pairs_read_like_their_page(cli, tiny_model, line_folder, tmp_path):
+    pixels, lines = sloping_page(line_folder, 6)
+    export = write(tmp_path / "export", {"test/page.png": pixels, "test/page.xml": page(lines, size=(900, 700))})
+    assert cli("extract", export, tmp_path / "pairs").code == 0
+    assert texts(tmp_path / "pairs") == {f"test/page_00{at + 1}.png": line[0] for at, line in enumerate(lines)}
+    of_page, of_pairs = (cli("predict", tiny_model, data).out.splitlines() for data in (export, tmp_path / "pairs"))
+    assert [row.split("\t")[1] for row in of_page] == [row.split("\t")[1] for row in of_pairs]
+    assert cli("extract", export, tmp_path / "pairs").code == 2
