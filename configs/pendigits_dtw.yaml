@@ -5,3 +5,4 @@ data:
 dtw:
   pen:
     scale: radial
+  variance_floor: 0.02 # chosen on held-out training writers

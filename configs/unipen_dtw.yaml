@@ -2,3 +2,7 @@
 kind: dtw
 data:
   root: data/unipen/data/1a
+dtw: # chosen on held-out training samples
+  clustering:
+    min_size: 2
+  variance_floor: 0.03

@@ -5,12 +5,11 @@ Exits with 1 if they differ, or if ours in float32 is less than 5 times as fast.
 
 import argparse
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import torch
+from benchmarking import fastest
 from dtaidistance import dtw_ndim
 
 from crnn.baselines.dtw import distances
@@ -50,15 +49,6 @@ def main() -> int:
 def ours(sequences: list[np.ndarray]) -> np.ndarray:
     """dtaidistance returns the root of the plain sum."""
     return distances(sequences, normalise="none").sqrt().numpy()
-
-
-def fastest(run: Callable[[], np.ndarray], repeats: int) -> tuple[float, np.ndarray]:
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = run()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), result
 
 
 if __name__ == "__main__":

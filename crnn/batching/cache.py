@@ -10,8 +10,10 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import astuple
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +22,10 @@ from platformdirs import user_cache_path
 
 import crnn
 from crnn.batching.loading import load_lines
-from crnn.corpora.provenance import content_digest
+from crnn.corpora.provenance import content_digest, digest_of
 from crnn.corpora.sample import Problem, Sample
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
-from crnn.imaging.lines import PenTrace, PreparedLine
+from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.progress import track
 
@@ -48,6 +50,7 @@ class LineCache:
             self.path.touch()
         self.widths = np.array(index["widths"], dtype=np.int64)  # [N]; 0 for a line that failed
         self.digests = np.array(index["digests"], dtype=np.int64)  # [N]
+        self.source_digests: list[int] = index["sources"]  # unlike the pixels', the same on every processor
         self.blank = set(index["blank"])
         self.failures: dict[int, str] = dict(index["failures"])
         self._offsets = (np.cumsum(self.widths) - self.widths) * self._height_px
@@ -71,6 +74,8 @@ class LineCache:
 
     def _write(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> dict[str, list]:
         index: dict[str, list] = {"widths": [], "digests": [], "blank": [], "failures": []}
+        file_content = lru_cache(maxsize=1)(_file_content)  # a page's lines come in a row
+        index["sources"] = [_source_digest(sample, file_content) for sample in samples]
         with replacing(self.path) as stream:
             lines = track(load_lines(samples, preprocessing), "Preparing lines", len(samples))
             for position, line in enumerate(lines):
@@ -118,17 +123,27 @@ _temporary_folders: list[tempfile.TemporaryDirectory[str]] = []  # kept until th
 def _key(samples: Sequence[Sample], preprocessing: Preprocessing) -> str:
     digest = hashlib.blake2b(repr((crnn.__version__, preprocessing)).encode(), digest_size=16)
     for sample in samples:
-        source, region = sample.source, sample.region
-        if isinstance(source, Path):
-            digest.update(repr((str(source.absolute()), _file_state(source))).encode())
-        elif isinstance(source, PenTrace):
-            digest.update(b"pen")
-        else:
-            digest.update(repr(source.shape).encode() + source.tobytes())
-        if region is not None:
-            points = [None if part is None else part.tolist() for part in (region.polygon, region.baseline)]
-            digest.update(repr((region.box, region.page_size, points)).encode())
+        digest.update(str(_source_digest(sample, lambda path: (str(path.absolute()), _file_state(path)))).encode())
     return digest.hexdigest()
+
+
+def _source_digest(sample: Sample, describe_file: Callable[[Path], object]) -> int:
+    source, region = sample.source, sample.region
+    parts: list[object] = []
+    if isinstance(source, Path):
+        parts.append(describe_file(source))
+    elif isinstance(source, np.ndarray):
+        parts += [source.shape, digest_of(source.tobytes())]
+    if region is not None:
+        parts += [None if part is None else np.asarray(part, float).tolist() for part in astuple(region)]
+    return digest_of(repr(parts))
+
+
+def _file_content(path: Path) -> int | None:
+    try:
+        return digest_of(path.read_bytes())
+    except (OSError, ValueError):
+        return None
 
 
 def _file_state(path: Path) -> tuple[int, ...] | None:

@@ -22,7 +22,7 @@ _PART = "provenance"
 _REMEMBERED_OPTIONS = ("level", "fold", "split_seed", "keep_err_rows", "folder_labels")
 
 
-def _digest(content: bytes | str) -> int:
+def digest_of(content: bytes | str) -> int:
     data = content.encode(errors="replace") if isinstance(content, str) else content
     return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), "little", signed=True)
 
@@ -30,13 +30,13 @@ def _digest(content: bytes | str) -> int:
 def label_digest(sample: Sample) -> int:
     """Of the file's name and the text, so that it survives a move and another image format."""
     name = re.sub(r"\.\w{3,4}$", "", sample.id.rpartition("/")[2])
-    return _digest(f"{name}\n{TextNormalisation().apply(sample.text or '')}")
+    return digest_of(f"{name}\n{TextNormalisation().apply(sample.text or '')}")
 
 
 def content_digest(line: Prepared) -> int:
     """Of what the recogniser sees, so that it survives a new name."""
     arrays = line.strokes if isinstance(line, PenTrace) else (line.pixels,)
-    return _digest(b"".join(array.tobytes() for array in arrays))
+    return digest_of(b"".join(array.tobytes() for array in arrays))
 
 
 def with_provenance(
@@ -51,7 +51,7 @@ def with_provenance(
 
     `texts` are the training texts, of which only the count of each character is kept.
     """
-    rows = [(_digest(line.id), label_digest(line), SPLITS.index(line.split)) for line in corpus.samples if line.split]
+    rows = [(digest_of(line.id), label_digest(line), SPLITS.index(line.split)) for line in corpus.samples if line.split]
     provenance = {
         "crnn_version": crnn.__version__,
         "seed": seed,
@@ -87,7 +87,7 @@ def read_corpus_for(model: ModelFile, root: str, given: Mapping[str, Any]) -> Co
     by_id = {row[0]: row[1:] for row in recorded.tolist()}
     # The lists may have named lines that the corpus's own splits leave out.
     corpus = read_corpus(options, own_splits=not provenance["listed_splits"])
-    entries = [by_id.get(_digest(sample.id)) for sample in corpus.samples]
+    entries = [by_id.get(digest_of(sample.id)) for sample in corpus.samples]
     same = sum(
         entry is not None and entry[0] == label_digest(sample)
         for sample, entry in zip(corpus.samples, entries, strict=True)

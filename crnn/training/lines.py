@@ -109,7 +109,7 @@ class Lines:
 
     def fingerprint(self) -> dict[str, list]:
         """Each id's split, text and image, to tell on resuming whether they are still the same."""
-        digests = self.cache.digests.tolist()
+        digests = self.cache.source_digests
         return {
             line.id: [line.split, label_digest(line), image] for line, image in zip(self.samples, digests, strict=True)
         }

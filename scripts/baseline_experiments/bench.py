@@ -13,6 +13,8 @@ from crnn.decoding.readings import ReadingOptions
 from crnn.recognition.evaluating import Evaluation, evaluate
 from crnn.training import load_config, train
 
+WASHINGTON = "washingtondb-v1.0"
+
 
 @dataclass(frozen=True)
 class Row:

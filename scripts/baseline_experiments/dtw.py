@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baseline_experiments.bench import Bench, Row, Trained, percent
+from baseline_experiments.bench import WASHINGTON, Bench, Row, Trained, percent
 from crnn import InputError
 from crnn.baselines.dtw import error_reject_curve
 from crnn.corpora.detection import read_corpus
@@ -18,7 +18,7 @@ from crnn.evaluation import compare, score
 from crnn.formats.model_file import read_model_file
 from crnn.recognition.evaluating import Evaluation
 
-_PENDIGITS, _WASHINGTON = "pen/pendigits", "washingtondb-v1.0"
+_PENDIGITS = "pen/pendigits"
 _SIMON = {"none": "3.28 %, 186 models", "direct": "4.38 %, 58 models", "arc_length": "4.46 %, 72 models"}
 _TOP_3 = ReadingOptions(nbest=3)
 _MAX_DISTANCES = (1.8, 2.0, 2.5)
@@ -81,14 +81,14 @@ def _unipen_digits(bench: Bench) -> Path:
 
 def _washington_rows(bench: Bench) -> Iterator[Row]:
     data = "Washington words cv1"
-    run = bench.train("washington_dtw", "washington_dtw", _WASHINGTON)
-    corpus = read_corpus(DataOptions(root=str(bench.data / _WASHINGTON), level="words"))
+    run = bench.train("washington_dtw", "washington_dtw", WASHINGTON)
+    corpus = read_corpus(DataOptions(root=str(bench.data / WASHINGTON), level="words"))
     known = {sample.text for sample in corpus.split("train")}
     for system, model, note in (("statistical DTW", run.folder, _note(run)), ("CRNN", bench.crnn_words, "")):
         if model is None:
             yield Row(data, system, "not run", note="give --crnn-words")
             continue
-        result = bench.evaluate(model, _WASHINGTON)
+        result = bench.evaluate(model, WASHINGTON)
         if [sample.id for sample in result.samples] != [sample.id for sample in corpus.split("test")]:
             raise InputError(f"{model} was not trained on the words of Washington's fold cv1.")
         yield Row(data, system, percent(result.score.wer), note=note)

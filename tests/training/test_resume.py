@@ -93,3 +93,10 @@ def test_resuming_says_what_differs(train, line_folder, tmp_path):
     outcome = train("--resume")
     assert outcome.code == 2
     assert f"1 with another text ({retyped}); 1 with another image ({rescanned})" in outcome.err
+
+
+def test_a_processor_that_rounds_pixels_otherwise_may_resume(train, tmp_path, monkeypatch):
+    train()
+    monkeypatch.setenv("CRNN_CACHE_DIR", str(tmp_path / "other cache"))
+    monkeypatch.setattr("crnn.imaging.profile._SPREAD", 0.126)
+    assert train("--resume", *LONGER).code == 0
