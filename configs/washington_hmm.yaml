@@ -8,3 +8,4 @@ hmm:
   features: # the corpus has already levelled, sheared and scaled its images
     writing_lines: fixed
     straighten: false
+    frames_per_letter: 8 # leaves the letters room to grow

@@ -9,3 +9,4 @@ hmm:
   features: # the corpus has already levelled, sheared and scaled its images
     writing_lines: fixed
     straighten: false
+    frames_per_letter: 9 # at 6, adapted letters outgrow one word in twenty

@@ -29,7 +29,9 @@ def test_an_installed_copy_trains_from_a_packaged_config(source, tmp_path):
         package = f"git+{ROOT.as_uri()}"
     else:
         pytest.skip("needs a git checkout")
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "-t", "site", package)
+    run(
+        sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "-t", "site", package
+    )
     installed = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert run(sys.executable, "-c", "import crnn; print(crnn.__file__)", **installed).startswith(str(tmp_path))
     crnn = (sys.executable, tmp_path / "site/bin/crnn")

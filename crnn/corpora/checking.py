@@ -33,7 +33,7 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
         text, split = normalised(sample.text or ""), split_of.get(sample.id) or _UNUSED
         try:
             image = None if isinstance(sample.source, PenTrace) else read(sample)
-            line = image and Preprocessing().apply(image)
+            line = None if image is None else Preprocessing().apply(image)
         except InputError as error:
             problems.append(Problem(sample.id, str(error)))
             continue

@@ -88,7 +88,8 @@ class _Folders:
 
     def _listing(self, folder: Path) -> tuple[ByStem, list[Path]]:
         if folder not in self._listings:
-            images, folders = [], []
+            images: list[Path] = []
+            folders: list[Path] = []
             with suppress(OSError):
                 for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
                     if not entry.name.startswith((".", "__MACOSX")):

@@ -93,10 +93,10 @@ class ActivationMaps:
         architecture, (height, width) = self.network.architecture, line.pixels.shape
         frames = (np.arange(width) + 0.5 - architecture.frame_centre_px(0)) / architecture.pixels_per_frame
         rows = (np.arange(height) + 0.5) * coarse.shape[1] / height - 0.5
-        grid = np.array(np.meshgrid(frames, rows), dtype=np.float32)  # [(frame, row), H, W]
+        x, y = np.array(np.meshgrid(frames, rows), dtype=np.float32)  # [H, W] each
         maps = {
             character: cv2.remap(
-                coarse[self.alphabet.index(character)], *grid, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+                coarse[self.alphabet.index(character)], x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
             )
             for character in wanted
         }

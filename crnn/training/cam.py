@@ -56,8 +56,8 @@ class CamModule(LightningModule):
 
     def on_train_end(self) -> None:
         with torch.no_grad():
-            self.head.weight /= self._scale
-            self.head.bias -= self.head.weight @ self._mean
+            self.head.weight.div_(self._scale)
+            self.head.bias.sub_(self.head.weight @ self._mean)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.LBFGS(self.parameters(), max_iter=_STEPS, history_size=20, line_search_fn="strong_wolfe")

@@ -10,7 +10,7 @@ def has_fast_bfloat16(device_type: str) -> bool:
     """Without the instructions for it, bfloat16 is emulated and much slower than float32."""
     if device_type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    capabilities: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     return device_type == "cpu" and bool(capabilities.get("avx512_bf16"))
 
 

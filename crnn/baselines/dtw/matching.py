@@ -107,7 +107,9 @@ def align(
 
 
 def _normalised(swept: Swept, own_lengths: Tensor, normalise: Normalisation) -> Tensor:
-    return swept.totals / {"path": swept.steps, "query": own_lengths.to(swept.totals), "none": 1}[normalise]
+    if normalise == "none":
+        return swept.totals
+    return swept.totals / (swept.steps if normalise == "path" else own_lengths.to(swept.totals))
 
 
 def _chunks(

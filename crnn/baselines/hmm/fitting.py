@@ -93,7 +93,8 @@ class Fitting:
     def _recorded(self, stage: str, trained: Trained) -> Progress:
         system, letters = trained.system, trained.system.letters
         reader = self.reader.with_changes(system, self.reader.learned)
-        scalars, parts = {}, []
+        scalars: dict[str, float] = {}
+        parts = []
         splits = [("valid", self._held_out, self._held_out_texts)] if self._has_valid else []
         if self._settings.topology.criterion == "training" or not self._has_valid:
             splits.append(("train", self.frames, self._train.texts))
@@ -131,7 +132,7 @@ class Fitting:
 
     def _finish(self, trained: Trained) -> Iterator[Progress]:
         chosen = self._best_round()
-        too_narrow = np.flatnonzero(~np.isfinite(chosen.log_likelihoods))
+        too_narrow = np.flatnonzero(~np.isfinite(chosen.log_likelihoods)).tolist()
         skipped = {self._train.ids[index]: "it is too narrow for the model of its text" for index in too_narrow}
         yield Progress(f"Keeping {chosen.name}.", skipped=skipped)
         self.reader = self.reader.with_changes(self._adaptation.with_joker(trained), self.reader.learned)

@@ -44,7 +44,7 @@ def best_lines(
     """
     rivals = max(RIVALS, alternatives)
     columns = min(_BATCH_CELLS // forest.graph.nodes, _BATCH_HISTORY // (rivals * int(frames.lengths.max())), 256)
-    found = {}
+    found: dict[int, list[Hypothesis]] = {}
     for group in by_length(frames.lengths, columns):
         lengths = frames.lengths[group]
         tokens = Tokens(forest, len(group), with_origins=True, beam=beam)

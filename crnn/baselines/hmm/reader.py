@@ -101,7 +101,7 @@ class Reader:
 
     @cached_property
     def _grammar(self) -> Grammar | None:
-        return self.ngrams and letter_grammar(self.ngrams, self.system.letters.stay.device)
+        return None if self.ngrams is None else letter_grammar(self.ngrams, self.system.letters.stay.device)
 
     def _decoder(self, options: ReadingOptions) -> WordDecoder | LineDecoder:
         learned, letters, beam = self.learned, self.system.letters, self._settings.beam

@@ -27,7 +27,8 @@ class Forest:
         """From the spellings of each tree, none of them empty."""
         arcs: dict[tuple[int, int], int] = {}  # parent and grapheme
         earliest: list[int] = []
-        exits, ends, shortest = {}, [], letters.shortest.tolist()
+        exits: dict[int, int] = {}
+        ends, shortest = [], letters.shortest.tolist()
         for root, spellings in enumerate(trees):
             for spelling in spellings:
                 arc = -1 - root

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import threshold_
 
 from crnn.baselines.hmm.frames import Chains, Observations
 from crnn.baselines.hmm.graph import DEAD, Graph, ragged_range
@@ -133,7 +132,7 @@ class Trellis:
             flows += flow
             buffer.scatter_add_(0, slot_ends, (flow[0] + flow[1]).flatten())
             junctions.zero_()
-            leaving = self._entered[step] * threshold_(nodes, 1e-16, 0)
+            leaving = self._entered[step] * torch.threshold_(nodes, 1e-16, 0)
             self._entered[step] = nodes
             nodes -= leaving
             buffer.scatter_add_(0, graph.sources, leaving)
