@@ -2,11 +2,10 @@
 
 import random
 import statistics
-import subprocess
-import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from benchmarking import cost_of_command
 
 from crnn.corpora.synthetic import random_text
 
@@ -28,11 +27,7 @@ def main() -> None:
             texts = truth if path == paths[0] else [misread(text, rng) for text in truth]
             path.write_text("".join(f"line-{number}\t{text}\n" for number, text in enumerate(texts)), encoding="utf-8")
         for name, files in (("one system", paths[:2]), ("two systems", paths)):
-            seconds = []
-            for _ in range(_RUNS):
-                start = time.perf_counter()
-                subprocess.run([sys.executable, "-m", "crnn", "score", *files], check=True, capture_output=True)
-                seconds.append(time.perf_counter() - start)
+            seconds = [cost_of_command("score", *files).seconds for _ in range(_RUNS)]
             print(f"{name}: median {statistics.median(seconds):.2f} s, slowest of {_RUNS} {max(seconds):.2f} s")
 
 

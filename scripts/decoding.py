@@ -11,7 +11,6 @@ import argparse
 import json
 import math
 import random
-import resource
 import subprocess
 import sys
 import time
@@ -19,6 +18,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from benchmarking import cost_of_command, head, row
 
 from crnn import InputError, Recognizer, cli
 from crnn.batching.loading import load_lines
@@ -37,15 +37,6 @@ from crnn.text.alphabet import Alphabet
 
 COPIES = 4
 PUNCTUATION = "!\"#&'()*+,-./:;?£"
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def head(*names: str) -> None:
-    row(*names)
-    row(*["---"] * len(names))
 
 
 def verdict(target: str, met: bool) -> bool:
@@ -143,14 +134,10 @@ def scale(recognizer: Recognizer, corpus: Corpus, arguments: argparse.Namespace)
     text_file, out = arguments.work / "ten_million.txt", arguments.work / "ten_million.safetensors"
     text_file.write_text(text, encoding="utf-8")
     out.unlink(missing_ok=True)
-    start = time.perf_counter()
-    command = ["lm", arguments.model, arguments.data, "--text", text_file, "--out", out]
-    subprocess.run([sys.executable, "-m", "crnn", *command], check=True)
-    seconds, peak_gb = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024e-9
-    print(
-        f"`crnn lm` on {len(text):,} characters: {seconds:.0f} s, {peak_gb:.2f} GB, {out.stat().st_size / 1e6:.0f} MB"
-    )
-    return verdict("Two minutes and 2 GB", seconds <= 120 and peak_gb <= 2)
+    cost = cost_of_command("lm", arguments.model, arguments.data, "--text", text_file, "--out", out)
+    size_mb = out.stat().st_size / 1e6
+    print(f"`crnn lm` on {len(text):,} characters: {cost.seconds:.0f} s, {cost.peak_gb:.2f} GB, {size_mb:.0f} MB")
+    return verdict("Two minutes and 2 GB", cost.seconds <= 120 and cost.peak_gb <= 2)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -24,6 +24,6 @@ def drop_specks(pixels: np.ndarray, perimeter_px: int) -> np.ndarray:
     mask = ink_mask(pixels)
     _, pieces, boxes, _ = cv2.connectedComponentsWithStats(mask, connectivity=8)
     is_small = 2 * (boxes[:, cv2.CC_STAT_WIDTH] + boxes[:, cv2.CC_STAT_HEIGHT]) < perimeter_px
-    specks = mask * is_small.take(pieces)
+    specks = mask * is_small[pieces.astype(np.intp, copy=False)]
     erased = cv2.dilate(specks, np.ones((3, 3), np.uint8)) > mask - specks
     return np.where(erased, np.uint8(0), pixels)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from baseline_experiments.bench import WASHINGTON, Bench, Row, Trained, percent
 from crnn import InputError
 from crnn.baselines.dtw import error_reject_curve
 from crnn.corpora.detection import read_corpus
@@ -17,6 +16,8 @@ from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import compare, score
 from crnn.formats.model_file import read_model_file
 from crnn.recognition.evaluating import Evaluation
+from experiments.bench import WASHINGTON, Bench, Row, Trained, percent
+from experiments.compact import washington_words
 
 _PENDIGITS = "pen/pendigits"
 _SIMON = {"none": "3.28 %, 186 models", "direct": "4.38 %, 58 models", "arc_length": "4.46 %, 72 models"}
@@ -84,13 +85,8 @@ def _washington_rows(bench: Bench) -> Iterator[Row]:
     run = bench.train("washington_dtw", "washington_dtw", WASHINGTON)
     corpus = read_corpus(DataOptions(root=str(bench.data / WASHINGTON), level="words"))
     known = {sample.text for sample in corpus.split("train")}
-    for system, model, note in (("statistical DTW", run.folder, _note(run)), ("CRNN", bench.crnn_words, "")):
-        if model is None:
-            yield Row(data, system, "not run", note="give --crnn-words")
-            continue
-        result = bench.evaluate(model, WASHINGTON)
-        if [sample.id for sample in result.samples] != [sample.id for sample in corpus.split("test")]:
-            raise InputError(f"{model} was not trained on the words of Washington's fold cv1.")
+    for system, trained, note in (("statistical DTW", run, _note(run)), ("CRNN, 4 min", washington_words(bench), "")):
+        result = bench.evaluate(trained.folder, WASHINGTON)
         yield Row(data, system, percent(result.score.wer), note=note)
         seen = [index for index, sample in enumerate(result.samples) if sample.text in known]
         error = score([result.references[i] for i in seen], [result.transcriptions[i].text for i in seen]).wer

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from baseline_experiments.bench import WASHINGTON, Bench, Row, Trained, percent
 from crnn import Recognizer
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import compare
 from crnn.formats.model_file import read_model_file
+from experiments.bench import WASHINGTON, Bench, Row, Trained, percent
+from experiments.compact import washington_lines
 
 _TOPOLOGIES = {
     "three states": {"hmm.topology.stages": []},
@@ -77,8 +78,8 @@ def _error_with_small_lexicons(model: Path, samples: list[Sample], words: tuple[
 
 def _line_rows(bench: Bench, runs: dict[str, Trained]) -> Iterator[Row]:
     models = {f"HMM, {name}": run.folder for name, run in runs.items()}
-    if bench.crnn_lines and _DEFAULT in runs:
-        models["CRNN"] = bench.crnn_lines
+    if _DEFAULT in runs:
+        models["CRNN, 10 min, best path"] = washington_lines(bench).folder
     previous = None
     for name, model in models.items():
         score = bench.evaluate(model, WASHINGTON).score

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from baseline_experiments.bench import Bench, Row, percent
 from crnn.baselines.contract import Examples
 from crnn.baselines.deformation import Distance, Features, distances, image_features
 from crnn.baselines.deformation.recognizer import DeformationRecognizer
@@ -17,6 +16,7 @@ from crnn.baselines.deformation.settings import DeformationSettings
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
 from crnn.imaging.lines import PreparedLine
+from experiments.bench import Bench, Row, percent
 
 _FOLDERS = {"optdigits": "digits/optdigits", "USPS": "digits/usps"}
 _SEARCHED_PAIRS = 100

@@ -1,19 +1,23 @@
 """What the experiments share: the row that they report, and a way to train and score a config."""
 
 import json
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crnn import Recognizer
+from crnn import InputError, Recognizer
 from crnn.corpora.provenance import read_corpus_for, select_split
 from crnn.decoding.readings import ReadingOptions
+from crnn.evaluation import Score
 from crnn.recognition.evaluating import Evaluation, evaluate
 from crnn.training import load_config, train
 
+IAM = "iam"
 WASHINGTON = "washingtondb-v1.0"
+_COLUMNS = ("Data", "System", "Ours", "Thesis", "Target", "Note")
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,18 @@ class Trained:
 
 @dataclass(frozen=True)
 class Bench:
-    data: Path  # holds digits/, pen/ and washingtondb-v1.0/
+    data: Path  # holds a folder for each corpus
     work: Path
-    crnn_lines: Path | None = None  # CRNNs trained on Washington cv1
-    crnn_words: Path | None = None
+
+    @classmethod
+    def open(cls, data: Path, work: Path) -> "Bench":
+        """Also turns the training log on."""
+        if not data.is_dir():
+            raise InputError(f"{data} is not a folder")
+        work.mkdir(parents=True, exist_ok=True)
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("crnn").setLevel(logging.INFO)
+        return cls(data.resolve(), work.resolve())
 
     def train(self, name: str, config: str, root: str, overrides: Mapping[str, Any] | None = None) -> Trained:
         """Train and score `config` on `root` below the data folder. A finished run of this `name` is reused."""
@@ -71,3 +83,20 @@ class Bench:
 
 def percent(share: float) -> str:
     return f"{100 * share:.2f} %"
+
+
+def with_interval(score: Score) -> str:
+    """The CER and its 95 % interval."""
+    low, high = score.cer_interval
+    return f"{percent(score.cer)} ({100 * low:.2f} to {100 * high:.2f})"
+
+
+def table(rows: list[Row]) -> str:
+    lines = [_COLUMNS]
+    for row in rows:
+        verdict = "" if row.met is None else ": met" if row.met else ": MISSED"
+        lines.append((row.data, row.system, row.ours, row.thesis, row.target + verdict, row.note))
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    padded = [[cell.ljust(width) for cell, width in zip(line, widths, strict=True)] for line in lines]
+    padded.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(line)} |" for line in padded)

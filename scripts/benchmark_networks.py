@@ -1,0 +1,151 @@
+"""The thesis's networks beside the same ones in plain PyTorch (NCHW, packed LSTMs, float32), on the CPU.
+
+Each system runs in a process of its own, for its peak memory, on the same batch of training lines from DATA.
+"""
+
+import argparse
+import resource
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import torch
+from benchmarking import Cost, fastest, head, row
+from torch import Tensor, nn
+from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence
+
+from crnn.batching.loading import load_lines
+from crnn.batching.padding import PaddedLines, pad_lines
+from crnn.corpora.detection import read_corpus
+from crnn.formats.model_file import Header, ModelFile
+from crnn.formats.records import plain
+from crnn.imaging.lines import PreparedLine
+from crnn.models.architecture import Architecture
+from crnn.models.crnn import CRNN
+from crnn.recognition.networks import WIDTH_MULTIPLE_PX, Network, frame_log_probs
+from crnn.recognition.torch_network import TorchNetwork
+from crnn.training import load_config
+from crnn.training.config import TrainConfig
+from crnn.training.precision import has_fast_bfloat16
+
+_BATCH_LINES = 8
+_REPEATS = 4
+_ALPHABET = "".join(map(chr, range(32, 111)))  # as many characters as IAM has
+_LABEL_LENGTH = 40
+_PLAIN = "plain PyTorch"
+
+
+class PlainNetwork(nn.Module):
+    """As a tutorial would write it."""
+
+    def __init__(self, architecture: Architecture, height_px: int, class_count: int) -> None:
+        super().__init__()
+        self.architecture = architecture
+        self.encoder, channels = nn.Sequential(), 1
+        for block in architecture.encoder.blocks:
+            self.encoder.append(nn.Conv2d(channels, block.channels, 3, padding=1))
+            if block.batch_norm:
+                self.encoder.append(nn.BatchNorm2d(block.channels))
+            self.encoder.append(nn.ReLU() if architecture.encoder.activation == "relu" else nn.LeakyReLU())
+            if block.pool_stride:
+                self.encoder.append(nn.MaxPool2d(2, block.pool_stride))
+            self.encoder.append(nn.Dropout2d(block.dropout))
+            channels = block.channels
+        self.layers, features = nn.ModuleList(), channels * architecture.rows(height_px)
+        for cells in architecture.stack.layer_sizes:
+            self.layers.append(nn.LSTM(features, cells, bidirectional=True))
+            features = 2 * cells
+        self.dropout = nn.Dropout(architecture.stack.dropout)
+        self.output = nn.Linear(features, class_count)
+
+    def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
+        lengths = torch.tensor([self.architecture.frames(width) for width in widths.tolist()])
+        columns = self.encoder(images).permute(3, 0, 2, 1).flatten(2)  # [T, B, F]
+        packed = pack_padded_sequence(columns, lengths, enforce_sorted=False)
+        for layer in self.layers:
+            packed, _ = layer(packed)
+            packed = packed._replace(data=self.dropout(packed.data))
+        return self.output(pad_packed_sequence(packed, batch_first=True)[0]).log_softmax(dim=2), lengths
+
+
+def training_step(network: nn.Module, batch: PaddedLines, bfloat16: bool) -> Callable[[], object]:
+    optimizer = torch.optim.RMSprop(network.parameters(), 1e-5, alpha=0.95, momentum=0.5)
+    labels = torch.randint(1, len(_ALPHABET), (len(batch.widths), _LABEL_LENGTH))
+
+    def step() -> None:
+        optimizer.zero_grad()
+        with torch.autocast("cpu", enabled=bfloat16):
+            log_probs, lengths = network(torch.from_numpy(batch.images), torch.from_numpy(batch.widths))
+        label_lengths = torch.full_like(lengths, _LABEL_LENGTH)
+        nn.functional.ctc_loss(log_probs.transpose(0, 1), labels, lengths, label_lengths, zero_infinity=True).backward()
+        optimizer.step()
+
+    return step
+
+
+def exported(network: CRNN, config: TrainConfig, int8: bool) -> Network:
+    from crnn.recognition.onnx_export import onnx_bytes
+    from crnn.recognition.onnx_network import OnnxNetwork
+
+    header = Header("crnn", plain(network.architecture), _ALPHABET, config.preprocessing, config.text)
+    model = ModelFile(header, {}).with_part("network", network.weights())
+    return OnnxNetwork(onnx_bytes(model, Path(config.model.preset), int8), Path(config.model.preset))
+
+
+def measure(config: TrainConfig, lines: list[PreparedLine], task: str, system: str) -> Cost:
+    sizes = config.model.architecture, config.preprocessing.height_px, len(_ALPHABET) + 1
+    network = (PlainNetwork if system == _PLAIN else CRNN)(*sizes).train(task == "training")
+    pixels = [line.pixels for line in lines]
+    batch = pad_lines(pixels, multiple_px=1 if system == _PLAIN else WIDTH_MULTIPLE_PX)
+    if system == "data":
+        from crnn.augmentation import Augmenter
+
+        augment = Augmenter(config.augmentation.kind, config.preprocessing.height_px)
+        seconds, _ = fastest(lambda: pad_lines([augment(line, 0) for line in pixels]), _REPEATS)
+    elif task == "training":
+        seconds, _ = fastest(training_step(network, batch, system == "bfloat16"), _REPEATS)
+    elif system == _PLAIN:
+        with torch.no_grad():
+            seconds, _ = fastest(lambda: network(*map(torch.from_numpy, (batch.images, batch.widths))), _REPEATS)
+    else:
+        runner = TorchNetwork(network) if system == "float32" else exported(network, config, "int8" in system)
+        seconds, _ = fastest(lambda: frame_log_probs(runner, pixels), _REPEATS)
+    return Cost(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)
+
+
+def middle_lines(config: TrainConfig) -> list[PreparedLine]:
+    """Of similar and typical width, as a bucket holds them."""
+    samples = read_corpus(config.data).split("train")[:100]
+    lines = [line for line in load_lines(samples, config.preprocessing) if isinstance(line, PreparedLine)]
+    return sorted(lines, key=lambda line: line.width_px)[len(lines) // 2 :][:_BATCH_LINES]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", metavar="DATA", help="a corpus of lines with a training split")
+    root = parser.parse_args().data
+    training = [_PLAIN, "float32", *["bfloat16"] * has_fast_bfloat16("cpu"), "data"]
+    runs = [
+        ("puigcerver", "training", training),
+        ("wigington", "training", training),
+        ("puigcerver", "inference", [_PLAIN, "float32", "ONNX", "ONNX int8"]),
+    ]
+    head("Network", "Task", "System", "Lines/s", "Against plain PyTorch", "Peak GB")
+    for preset, task, systems in runs:
+        config = load_config(None, {"model.preset": preset, "data.root": root})
+        lines, seconds = middle_lines(config), {}
+        for system in systems:
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                cost = process.submit(measure, config, lines, task, system).result()
+            if system == "data":
+                share = cost.seconds / min(seconds.values())
+                row(preset, task, "augmenting and padding", "", f"{share:.1%} of the fastest step", "")
+                continue
+            seconds[system] = cost.seconds
+            ratio = f"{seconds[_PLAIN] / cost.seconds:.1f}"
+            row(preset, task, system, f"{len(lines) / cost.seconds:.1f}", ratio, f"{cost.peak_gb:.2f}")
+
+
+if __name__ == "__main__":
+    main()

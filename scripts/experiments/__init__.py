@@ -1,0 +1,1 @@
+"""The experiments behind reproduce.py and thesis.py."""

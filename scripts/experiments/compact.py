@@ -1,0 +1,148 @@
+"""The compact network: accuracy for the time, its preprocessing, fine-tuning, confidences and export."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+
+from crnn import InputError, cli
+from crnn.evaluation import Score, compare
+from experiments.bench import IAM, WASHINGTON, Bench, Row, Trained, percent, with_interval
+
+_GTP = "washington-gtp"
+_IAM_SAMPLE = f"{IAM}/splits/sample"
+_FOLDS = ("cv1", "cv2", "cv3", "cv4")
+_TEN_MINUTES = {"trainer.max_time": "00:00:10:00"}
+_FINE_TUNING_LINES = 50
+_STEPS = ("enhance_contrast", "correct_slant", "normalise_profile")
+
+
+def washington_lines(bench: Bench, fold: str = "cv1") -> Trained:
+    return bench.train(f"compact_washington_{fold}", "compact", WASHINGTON, {"data.fold": fold, **_TEN_MINUTES})
+
+
+def washington_words(bench: Bench) -> Trained:
+    settings = {"data.level": "words", "trainer.max_time": "00:00:04:00"}
+    return bench.train("compact_washington_words", "compact", WASHINGTON, settings)
+
+
+def _iam_sample(bench: Bench) -> Trained:
+    return bench.train("compact_iam", "compact", IAM, {"data.splits": bench.data / _IAM_SAMPLE, **_TEN_MINUTES})
+
+
+def _derived(run: Trained, name: str, command: str, *arguments: object) -> Path:
+    """The file that `crnn COMMAND` makes of a run's model."""
+    path = run.folder / name
+    with redirect_stdout(sys.stderr):
+        if not path.exists() and cli.main([command, str(run.folder), *map(str, arguments), "--out", str(path)]):
+            raise InputError(f"`crnn {command}` failed on {run.folder}.")
+    return path
+
+
+def _scores(bench: Bench, run: Trained, root: str) -> dict[str, Score]:
+    with_lm = _derived(run, "with_lm.safetensors", "lm", bench.data / root)
+    return {"best path": bench.evaluate(run.folder, root).score, "6-gram": bench.evaluate(with_lm, root).score}
+
+
+def _row(data: str, system: str, score: Score, at_most: float | None = None, thesis: str = "") -> Row:
+    target, met = (f"at most {at_most} %", 100 * score.cer <= at_most) if at_most else ("", None)
+    return Row(data, system, with_interval(score), thesis, target, met, f"WER {percent(score.wer)}")
+
+
+def _cv1_rows(bench: Bench) -> Iterator[Row]:
+    for decoder, score in _scores(bench, washington_lines(bench), WASHINGTON).items():
+        yield _row("Washington lines cv1", f"10 min, {decoder}", score)
+
+
+def _folds_rows(bench: Bench) -> Iterator[Row]:
+    folds = {fold: _scores(bench, washington_lines(bench, fold), WASHINGTON) for fold in _FOLDS}
+    for decoder, at_most in (("best path", 4.0), ("6-gram", 3.4)):
+        for fold, scores in folds.items():
+            yield _row(f"Washington lines {fold}", f"10 min, {decoder}", scores[decoder])
+        cer, wer = np.mean([(scores[decoder].cer, scores[decoder].wer) for scores in folds.values()], axis=0)
+        target, met = f"at most {at_most} %", bool(100 * cer <= at_most)
+        yield Row("Washington lines, mean", f"10 min, {decoder}", percent(cer), "", target, met, f"WER {percent(wer)}")
+
+
+def _iam_rows(bench: Bench) -> Iterator[Row]:
+    for (decoder, score), at_most in zip(_scores(bench, _iam_sample(bench), IAM).items(), (18, 15), strict=True):
+        yield _row("IAM sample", f"10 min, {decoder}", score, at_most)
+
+
+def _gtp_rows(bench: Bench) -> Iterator[Row]:
+    run = bench.train("compact_gtp", "compact", _GTP, {"data.level": "words", "trainer.max_time": "00:00:20:00"})
+    yield _row("Washington .gtp words", "20 min, best path", bench.evaluate(run.folder, _GTP).score, 2.9, "2.89 %")
+
+
+def _preprocessing_rows(bench: Bench) -> Iterator[Row]:
+    """On validation lines and with a budget of epochs, so that the machine's speed plays no part."""
+    shared = {"data.splits": bench.data / _IAM_SAMPLE, "trainer.max_epochs": 2}
+    systems = {"all steps": {}, **{f"without {step}": {f"preprocessing.{step}": False} for step in _STEPS}}
+    complete = None
+    for name, changes in systems.items():
+        run = bench.train(f"compact_iam_{name.replace(' ', '_')}", "compact", IAM, shared | changes)
+        score = bench.evaluate(run.folder, IAM, "valid").score
+        note = f"p = {compare(complete, score).p_cer:.1g}" if complete else ""
+        yield Row("IAM sample, validation", f"2 epochs, {name}", with_interval(score), note=note)
+        complete = complete or score
+
+
+def _fine_tuning_rows(bench: Bench) -> Iterator[Row]:
+    fold, lists = bench.data / WASHINGTON / "sets/cv1", bench.work / "washington_few_lines"
+    lists.mkdir(exist_ok=True)
+    for split in ("valid", "test"):
+        shutil.copyfile(fold / f"{split}.txt", lists / f"{split}.txt")
+    (lists / "train.txt").write_text("\n".join((fold / "train.txt").read_text().split()[:_FINE_TUNING_LINES]))
+    shared = {"data.splits": lists, "trainer.max_epochs": 40, "trainer.check_val_every_n_epoch": 10}
+    scratch = None
+    for name, start in (("scratch", {}), ("IAM", {"init": _iam_sample(bench).folder})):
+        run = bench.train(f"compact_few_lines_from_{name}", "compact", WASHINGTON, shared | start)
+        score = bench.evaluate(run.folder, WASHINGTON).score
+        note = f"{run.seconds:.0f} s" + (f"; p = {compare(scratch, score).p_cer:.1g}" if scratch else "")
+        yield Row(f"Washington, {_FINE_TUNING_LINES} lines", f"40 epochs from {name}", with_interval(score), note=note)
+        scratch = score
+
+
+def _confidence_rows(bench: Bench) -> Iterator[Row]:
+    for data, run, root in _line_models(bench):
+        result = bench.evaluate(run.folder, root)
+        ranked = np.argsort([-line.confidence for line in result.transcriptions])
+        for name, half in zip(("more", "less"), np.array_split(ranked, 2), strict=True):
+            yield Row(data, f"the {name} confident half", percent(result.score.characters.rate(half)))
+
+
+def _export_rows(bench: Bench) -> Iterator[Row]:
+    for data, run, root in _line_models(bench):
+        original = bench.evaluate(run.folder, root).score
+        for name, flags in (("float32", ()), ("int8", ("--int8",))):
+            path = _derived(run, f"{name}.onnx", "export", *flags)
+            score = bench.evaluate(path, root).score
+            changed = sum(ours != theirs for ours, theirs in zip(score.hypotheses, original.hypotheses, strict=True))
+            gap = 100 * (score.cer - original.cer)
+            target, met = ("within 0.2", abs(gap) <= 0.2) if flags else ("the same text", not changed)
+            note = f"{changed} of {len(score.hypotheses)} lines differ; {path.stat().st_size / 1e6:.1f} MB"
+            yield Row(data, f"ONNX {name} against torch", f"{gap:+.2f} points", "", target, met, note)
+
+
+def _line_models(bench: Bench) -> Iterator[tuple[str, Trained, str]]:
+    yield "Washington lines cv1", washington_lines(bench), WASHINGTON
+    yield "IAM sample", _iam_sample(bench), IAM
+
+
+PARTS = {
+    "cv1": _cv1_rows,
+    "folds": _folds_rows,
+    "iam": _iam_rows,
+    "gtp": _gtp_rows,
+    "preprocessing": _preprocessing_rows,
+    "fine_tuning": _fine_tuning_rows,
+    "confidence": _confidence_rows,
+    "export": _export_rows,
+}
+
+
+def rows(bench: Bench, part: str) -> Iterator[Row]:
+    return PARTS[part](bench)
