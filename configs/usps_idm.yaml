@@ -1,4 +1,4 @@
-# The image distortion model on USPS, with the best settings in Gollan (2003).
+# The image distortion model on USPS, after Gollan (2003).
 kind: deformation
 data:
   root: data/usps
@@ -7,8 +7,5 @@ preprocessing:  # the digits as they are
   margin_px: 0
   enhance_contrast: false
 deformation:
-  features:
-    pad_px: 0  # this model does not pin the borders
-  distance:
-    window_px: 1
+  # He lists no padding and a window of 1. Leave-one-out on the training set prefers the defaults, 3 and 2.
   preselect: null

@@ -6,30 +6,36 @@ RESAMPLES = 10_000
 PERMUTATIONS = 100_000
 SEED = 0
 
-_BLOCK_DRAWS = 100_000  # stays in the processor's cache
+_BLOCK_DRAWS = 12_000  # the allocator would fetch larger arrays from the system anew each time
 _PACKING = 2**32
 
+Interval = tuple[float, float]
 
-def bootstrap_interval(errors: np.ndarray, lengths: np.ndarray) -> tuple[float, float]:
-    """The 95 % percentile interval of sum(errors) / sum(lengths), over resamples of the [N] lines."""
+
+def bootstrap_intervals(*ratios: tuple[np.ndarray, np.ndarray]) -> list[Interval]:
+    """For each [N] errors and [N] lengths, the 95 % percentile interval of sum(errors) / sum(lengths) over
+    resamples of the lines. They share the draws, which are most of the work. The lines' order does not matter.
+    """
     # One integer holds both counts of a line, so that one sum gives both totals.
-    lines = np.asarray(errors, dtype=np.int64) * _PACKING + lengths
+    lines = np.sort([np.asarray(errors, dtype=np.int64) * _PACKING + lengths for errors, lengths in ratios])
     error_totals, length_totals = np.divmod(_resampled_sums(lines), _PACKING)
-    low, high = np.percentile(error_totals / np.maximum(length_totals, 1), [2.5, 97.5])
-    return float(low), float(high)
+    ends = np.percentile(error_totals / np.maximum(length_totals, 1), [2.5, 97.5], axis=1)
+    return [(low, high) for low, high in ends.T.tolist()]
 
 
-def _resampled_sums(values: np.ndarray) -> np.ndarray:
-    """[RESAMPLES] sums of N draws with replacement. The order of `values` does not matter."""
-    rng = np.random.default_rng(SEED)
-    distinct, counts = np.unique(values, return_counts=True)
+def _resampled_sums(rows: np.ndarray) -> np.ndarray:
+    """[K, RESAMPLES] sums of N draws with replacement from each of the rows [K, N]."""
+    rng, count = np.random.default_rng(SEED), rows.shape[1]
+    tallies = [np.unique(row, return_counts=True) for row in rows]
     # Drawing how often each value comes up is the same distribution, and cheaper where a few values repeat a lot.
-    if 30 * len(distinct) < len(values):
-        return rng.multinomial(len(values), counts / len(values), RESAMPLES) @ distinct
-    ordered = np.sort(values)
-    block = max(1, _BLOCK_DRAWS // len(values))
-    sizes = [min(block, RESAMPLES - done) for done in range(0, RESAMPLES, block)]
-    return np.concatenate([ordered.take(rng.integers(len(values), size=(size, len(values)))).sum(1) for size in sizes])
+    if 20 * sum(len(values) for values, _ in tallies) < count:
+        return np.array([rng.multinomial(count, times / count, RESAMPLES) @ values for values, times in tallies])
+    sums = np.empty((len(rows), RESAMPLES), dtype=np.int64)
+    block = max(1, _BLOCK_DRAWS // count)
+    for start in range(0, RESAMPLES, block):
+        draws = rng.integers(count, size=(min(block, RESAMPLES - start), count))
+        sums[:, start : start + block] = [row.take(draws).sum(axis=1) for row in rows]
+    return sums
 
 
 def randomisation_p(first_errors: np.ndarray, second_errors: np.ndarray) -> float:

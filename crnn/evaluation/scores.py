@@ -11,10 +11,9 @@ from rapidfuzz.distance import Levenshtein
 
 from crnn.errors import InputError
 from crnn.evaluation.conventions import Scoring
-from crnn.evaluation.resampling import bootstrap_interval, randomisation_p
+from crnn.evaluation.resampling import Interval, bootstrap_intervals, randomisation_p
 from crnn.text.normalisation import TextNormalisation
 
-Interval = tuple[float, float]
 _EDIT_NAMES = {"replace": "substitutions", "insert": "insertions", "delete": "deletions"}
 
 
@@ -37,10 +36,6 @@ class Edits:
         """Over all lines, or over those that the index `lines` selects."""
         return int(self.errors[lines].sum()) / max(int(self.lengths[lines].sum()), 1)
 
-    @cached_property
-    def interval(self) -> Interval:
-        return bootstrap_interval(self.errors, self.lengths)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
@@ -61,11 +56,15 @@ class Score:
 
     @property
     def cer_interval(self) -> Interval:
-        return self.characters.interval
+        return self._intervals[0]
 
     @property
     def wer_interval(self) -> Interval:
-        return self.words.interval
+        return self._intervals[1]
+
+    @cached_property
+    def _intervals(self) -> list[Interval]:
+        return bootstrap_intervals(*((unit.errors, unit.lengths) for unit in (self.characters, self.words)))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -129,6 +128,8 @@ def compare(first: Score, second: Score) -> Comparison:
         randomisation_p(first.words.errors, second.words.errors),
         second.cer - first.cer,
         second.wer - first.wer,
-        bootstrap_interval(second.characters.errors - first.characters.errors, first.characters.lengths),
-        bootstrap_interval(second.words.errors - first.words.errors, first.words.lengths),
+        *bootstrap_intervals(
+            (second.characters.errors - first.characters.errors, first.characters.lengths),
+            (second.words.errors - first.words.errors, first.words.lengths),
+        ),
     )

@@ -1,4 +1,4 @@
-"""The deformation models on digits, beside Gollan (2003). Every setting is the thesis's or a default."""
+"""The deformation models on digits, beside Gollan (2003). Settings are the thesis's, or chosen on training data."""
 
 import time
 from collections.abc import Iterator
@@ -35,7 +35,8 @@ class System:
 
 
 _GREY = {"features.channels": ["grey"]}
-_EUCLIDEAN = {"distance.model": "euclidean", "preselect": None, "features.size_px": None}
+_EUCLIDEAN = {"distance.model": "euclidean", "preselect": None, "features.size_px": None, "features.pad_px": 0}
+_AS_LISTED = {"features.pad_px": 0, "distance.window_px": 1}
 _TOP_100 = {"preselect": 100, "neighbours": 1}
 _NO_CONTEXT = {"distance.context": "none"}
 _P2DHMM = {"distance.model": "p2dhmm", **_TOP_100, **_NO_CONTEXT}
@@ -48,7 +49,8 @@ _SYSTEMS = {
     ],
     "usps": [
         System("euclidean", "Euclidean", "usps_idm", 5.6, _EUCLIDEAN | _GREY, must_equal=True),
-        System("idm", "IDM, window 1, all references", "usps_idm", 2.4, at_most=2.8),
+        System("listed", "IDM, as listed: no pad, window 1", "usps_idm", 2.4, _AS_LISTED),
+        System("selected", "IDM, by leave-one-out: pad 3, window 2", "usps_idm", 2.4, at_most=2.8),
     ],
     "usps_p2dhmdm": [System("top_500", "P2DHMDM, top 500, 3-NN", "usps_p2dhmdm", 2.1, at_most=2.5)],
     "usps_variants": [
@@ -59,9 +61,9 @@ _SYSTEMS = {
             4.8,
             _EUCLIDEAN | _GREY | {"features.pad_px": 3, "shift_references": True},
         ),
-        System("grey", "IDM, window 1, top 100, grey, no context", "usps_idm", 9.0, _TOP_100 | _GREY | _NO_CONTEXT),
-        System("sobel", "IDM, window 1, top 100, no context", "usps_idm", 3.3, _TOP_100 | _NO_CONTEXT),
-        System("window_2", "IDM, window 2, top 100", "usps_idm", 2.7, _TOP_100 | {"distance.window_px": 2}),
+        System("grey", "IDM, window 1, top 100, grey, no context", "usps_idm", 9.0, _AS_LISTED | _TOP_100 | _GREY | _NO_CONTEXT),
+        System("sobel", "IDM, window 1, top 100, no context", "usps_idm", 3.3, _AS_LISTED | _TOP_100 | _NO_CONTEXT),
+        System("window_2", "IDM, window 2, top 100", "usps_idm", 2.7, _TOP_100 | {"features.pad_px": 0}),
         System("p2dhmm", "P2DHMM, top 100, no context", "usps_p2dhmdm", 2.5, _P2DHMM),
     ],
     "usps_prototypes": [

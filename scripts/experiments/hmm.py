@@ -11,14 +11,15 @@ from crnn import Recognizer
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.decoding.readings import ReadingOptions
-from crnn.evaluation import compare
+from crnn.evaluation import Score, compare
 from crnn.formats.model_file import read_model_file
 from experiments.bench import WASHINGTON, Bench, Row, Trained, percent
 from experiments.compact import washington_lines
 
 _TOPOLOGIES = {
     "three states": {"hmm.topology.stages": []},
-    "adapted lengths": {"hmm.topology.stages": ["lengths"]},
+    "lengths by the contest alone": {"hmm.topology.stages": ["lengths"], "hmm.topology.length_rounds": 8},
+    "adapted lengths": {"hmm.topology.stages": ["widths", "lengths"]},
     "adapted lengths and allographs": {},
 }
 _DEFAULT = list(_TOPOLOGIES)[-1]
@@ -42,7 +43,8 @@ def rows(bench: Bench, part: str) -> Iterator[Row]:
     if not zones:
         data, seconds = _WORDS if level == "words" else _LINES, runs[_DEFAULT].seconds
         yield Row(data, "HMM, time to train and score", f"{seconds:.0f} s", "", "at most 600 s", seconds <= 600)
-        yield _length_row(data, runs["adapted lengths"].folder)
+        for name in list(_TOPOLOGIES)[1:3]:
+            yield _length_row(data, name, runs[name].folder)
 
 
 def _word_rows(bench: Bench, runs: dict[str, Trained]) -> Iterator[Row]:
@@ -50,7 +52,7 @@ def _word_rows(bench: Bench, runs: dict[str, Trained]) -> Iterator[Row]:
     words = tuple(sorted({sample.text or "" for sample in corpus.samples}))
     closed = ReadingOptions(lexicon=words)
     scores = {name: bench.evaluate(run.folder, WASHINGTON, options=closed).score for name, run in runs.items()}
-    notes = {new: f"p = {compare(scores[old], scores[new]).p_wer:.1g} against the above" for old, new in pairwise(runs)}
+    notes = _tests(scores, "p_wer")
     for name, score in scores.items():
         target, met = ("at most 20 %", score.wer <= 0.2) if name == _DEFAULT else ("", None)
         system = f"HMM, {name}, all {len(words):,} words"
@@ -80,16 +82,26 @@ def _line_rows(bench: Bench, runs: dict[str, Trained]) -> Iterator[Row]:
     models = {f"HMM, {name}": run.folder for name, run in runs.items()}
     if _DEFAULT in runs:
         models["CRNN, 10 min, best path"] = washington_lines(bench).folder
-    previous = None
-    for name, model in models.items():
-        score = bench.evaluate(model, WASHINGTON).score
+    scores = {name: bench.evaluate(model, WASHINGTON).score for name, model in models.items()}
+    notes = _tests(scores, "p_cer")
+    for name, score in scores.items():
         target, met = ("at most 20 %", score.cer <= 0.2) if name == f"HMM, {_DEFAULT}" else ("", None)
-        test = f"; p = {compare(previous, score).p_cer:.1g} against the above" if previous else ""
-        yield Row(_LINES, f"{name}, CER", percent(score.cer), "", target, met, f"WER {percent(score.wer)}{test}")
-        previous = score
+        note = f"WER {percent(score.wer)}; {notes.get(name, '')}".rstrip("; ")
+        yield Row(_LINES, f"{name}, CER", percent(score.cer), "", target, met, note)
 
 
-def _length_row(data: str, run: Path) -> Row:
+def _tests(scores: dict[str, Score], p_value: str) -> dict[str, str]:
+    def tested(old: str, new: str) -> str:
+        return f"{getattr(compare(scores[old], scores[new]), p_value):.1g}"
+
+    first = next(iter(scores))
+    return {
+        new: f"p = {tested(old, new)} against the above, {tested(first, new)} against the first"
+        for old, new in pairwise(scores)
+    }
+
+
+def _length_row(data: str, name: str, run: Path) -> Row:
     model = read_model_file(run)
     tensors = model.part("baseline")
     states = {
@@ -98,4 +110,5 @@ def _length_row(data: str, run: Path) -> Row:
     }
     is_longer = min(states[letter] for letter in _WIDE) > max(states[letter] for letter in _NARROW)
     found = ", ".join(f"{letter} {count}" for letter, count in states.items())
-    return Row(data, "HMM, adapted states", found, "", "wide letters are longer", bool(is_longer))
+    target, met = ("wide letters are longer", bool(is_longer)) if name == "adapted lengths" else ("", None)
+    return Row(data, f"HMM, {name}, states", found, "", target, met)

@@ -6,7 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from crnn.evaluation.resampling import PERMUTATIONS, bootstrap_interval, randomisation_p
+from crnn.evaluation.resampling import PERMUTATIONS, bootstrap_intervals, randomisation_p
+
+
+def bootstrap_interval(errors, lengths):
+    [interval] = bootstrap_intervals((errors, lengths))
+    return interval
 
 
 def random_lines(count, longest, seed=0):
@@ -41,6 +46,11 @@ def test_interval_of_wrong_words_is_binomial():
     wrong = np.arange(2000) < 200
     expected = stats.binom.ppf([0.025, 0.975], 2000, 0.1) / 2000
     assert bootstrap_interval(wrong, np.ones(2000, dtype=int)) == pytest.approx(expected, abs=0.0006)
+
+
+def test_ratios_that_share_their_draws_get_their_own_intervals():
+    first, second = random_lines(80, 60, seed=1), random_lines(80, 9, seed=2)
+    assert bootstrap_intervals(first, second) == [bootstrap_interval(*first), bootstrap_interval(*second)]
 
 
 def test_order_of_lines_does_not_matter():

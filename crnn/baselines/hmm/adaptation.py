@@ -11,7 +11,7 @@ from crnn.baselines.hmm.allographs import Allographs
 from crnn.baselines.hmm.baum_welch import Counts, train, with_trained_joker
 from crnn.baselines.hmm.clustering import StateCodebooks, first_codebook
 from crnn.baselines.hmm.frames import Chains, Frames, Observations
-from crnn.baselines.hmm.lengths import adapt_lengths
+from crnn.baselines.hmm.lengths import adapt_lengths, fitted_to_widths
 from crnn.baselines.hmm.letters import Letters
 from crnn.baselines.hmm.settings import HmmSettings
 from crnn.baselines.hmm.system import System
@@ -71,7 +71,9 @@ class Adaptation:
 
     def edited(self, trained: Trained, stage: str) -> Letters | None:
         """The next topology of that stage, or None if no word would fit it."""
-        if stage == "lengths":
+        if stage == "widths":
+            letters = fitted_to_widths(trained.system.letters, trained.segments, self._settings.topology.max_states)
+        elif stage == "lengths":
             letters = adapt_lengths(
                 trained.system.letters,
                 trained.words,

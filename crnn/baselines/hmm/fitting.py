@@ -23,6 +23,7 @@ from crnn.text.alphabet import Alphabet
 
 _LINES_SHARE = 0.1  # data is lines if this many of its texts hold a space
 _TUNING_STEPS = 6
+_WIDTH_ROUNDS = 3  # better models measure the widths better
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,11 @@ class Fitting:
         self.reader = self._first_reader(trained)
         yield self._recorded("start", trained)
 
+        rounds = {"widths": _WIDTH_ROUNDS, "lengths": topology.length_rounds}
         for stage in topology.stages:
             trained = self._best(trained)
             seen = {_shape(trained.system.letters)}
-            for _ in range(topology.length_rounds if stage == "lengths" else topology.allograph_rounds):
+            for _ in range(rounds.get(stage, topology.allograph_rounds)):
                 letters = self._adaptation.edited(trained, stage)
                 if letters is None or _shape(letters) in seen:
                     yield Progress(f"Stage {stage} has nothing more to change.")

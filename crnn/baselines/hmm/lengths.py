@@ -1,10 +1,11 @@
-"""Letting each path find its length: a shorter and a longer copy compete with it for the samples."""
+"""Letting each path find its length: from its samples' widths, or in a contest with a shorter and a longer copy."""
 
 from dataclasses import replace
 
 import numpy as np
 import torch
 
+from crnn.baselines.hmm.alignment import Segments
 from crnn.baselines.hmm.baum_welch import train
 from crnn.baselines.hmm.frames import Chains, Observations
 from crnn.baselines.hmm.letters import Letters, Path
@@ -12,6 +13,8 @@ from crnn.baselines.hmm.settings import TrainingSettings
 
 _PASSES = 6
 _MIN_SAMPLES = 20
+_MIN_MEASURED = 3
+_STATES_PER_FRAME = 0.6  # better than 0.45 on Washington's validation words
 
 
 def resampled(path: Path, length: int) -> Path:
@@ -22,6 +25,19 @@ def resampled(path: Path, length: int) -> Path:
     return replace(path, emissions=torch.tensordot(mixing, path.emissions, dims=1), stay=mixing @ path.stay)
 
 
+def fitted_to_widths(letters: Letters, segments: Segments, max_states: int) -> Letters:
+    """Lengths in proportion to the median number of frames that each path takes.
+
+    The contest cannot lengthen a letter such as m, whose repeated strokes one looping state already explains.
+    """
+    paths = letters.paths()
+    for index, path in enumerate(paths):
+        widths = segments.lengths[segments.paths == index]
+        if letters.is_adaptable(path.grapheme) and len(widths) >= _MIN_MEASURED:
+            paths[index] = resampled(path, int(np.clip(round(_STATES_PER_FRAME * np.median(widths)), 1, max_states)))
+    return letters.with_paths(paths)
+
+
 def adapt_lengths(
     letters: Letters,
     chains: Chains,
@@ -30,7 +46,7 @@ def adapt_lengths(
     settings: TrainingSettings,
     max_states: int,
 ) -> Letters:
-    """One round. `allographs` holds the path that each of the chains' graphemes took, or -1."""
+    """One round of the contest. `allographs` holds the path that each of the chains' graphemes took, or -1."""
     paths = letters.paths()
     samples = np.bincount(allographs[allographs >= 0], minlength=len(paths))
     candidates = []

@@ -7,7 +7,13 @@ from typing import Literal, get_args, get_origin, get_type_hints
 from crnn.errors import InputError
 
 Stage = Literal[
-    "lengths", "add_by_likelihood", "add_by_entropy", "add_by_frequency", "merge_by_distance", "constant_budget"
+    "widths",
+    "lengths",
+    "add_by_likelihood",
+    "add_by_entropy",
+    "add_by_frequency",
+    "merge_by_distance",
+    "constant_budget",
 ]
 Criterion = Literal["validation", "training", "likelihood", "aic", "bic", "cheeseman_stutz"]
 
@@ -102,12 +108,12 @@ class TopologySettings:
     """States in each path at the start."""
     paths: int = 1
     """Parallel paths (allographs) at the start, for each letter that has the samples for them."""
-    stages: tuple[Stage, ...] = ("lengths", "add_by_likelihood")
+    stages: tuple[Stage, ...] = ("widths", "lengths", "add_by_likelihood")
     """Adaptations, in order. Each starts from the best round so far; [] keeps the topology fixed."""
-    length_rounds: int = 8
-    """Most rounds in a stage that adapts lengths; a round changes each path by at most one state."""
+    length_rounds: int = 3
+    """Most rounds of the stage lengths, in each of which a path gains or loses at most one state."""
     allograph_rounds: int = 4
-    """Most rounds in any other stage; a round changes 30 % of the letters by one path."""
+    """Most rounds in a stage that adapts allographs; a round changes 30 % of the letters by one path."""
     max_states: int = 12
     """No path grows longer than this."""
     samples_per_allograph: int = 125

@@ -16,7 +16,7 @@ from crnn.evaluation.analysis import (
 )
 from crnn.evaluation.report.charts import Strip, activation_strip, frequency_scatter
 from crnn.evaluation.report.content import ScoredLines, System
-from crnn.evaluation.resampling import bootstrap_interval
+from crnn.evaluation.resampling import bootstrap_intervals
 from crnn.evaluation.scores import Edits, Interval
 
 _WORST_LINES = 30
@@ -109,7 +109,7 @@ def _most_confused(confusions: Counter[Pair], side: int) -> list[str]:
 def _interval(edits: Edits, lines: Sequence[int] | np.ndarray) -> Interval | None:
     if len(lines) < _FEWEST_LINES_FOR_INTERVAL:
         return None
-    return bootstrap_interval(edits.errors[lines], edits.lengths[lines])
+    return bootstrap_intervals((edits.errors[lines], edits.lengths[lines]))[0]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import torch
 from crnn.baselines.hmm.alignment import Segments, align
 from crnn.baselines.hmm.allographs import Allographs, merge, split
 from crnn.baselines.hmm.baum_welch import train
-from crnn.baselines.hmm.lengths import adapt_lengths, resampled
+from crnn.baselines.hmm.lengths import adapt_lengths, fitted_to_widths, resampled
 from crnn.baselines.hmm.letters import Path
 from crnn.baselines.hmm.measures import entropy, path_distance, state_distances
 from crnn.baselines.hmm.settings import TrainingSettings
@@ -139,3 +139,14 @@ def test_planted_allographs_are_found():
     letters, _ = train(letters, chains, observations, EM, 20)
     found = [path.emissions[:, 0].argmax(dim=1).tolist() for path in letters.paths() if path.grapheme == 2]
     assert sorted(found) == [[3, 4, 5], [6, 7, 8]]
+
+
+def test_a_letter_that_repeats_one_stroke_gets_states_for_its_width():
+    forms = [[range(3)], [[3, *[4] * 8, 5]], [range(6, 9)]]
+    letters, chains, observations = planted(forms, seed=0)
+    letters, _ = train(letters, chains, observations, EM, 15)
+    segments = align(letters, chains, observations)
+    margin, narrow, wide, other, joker = fitted_to_widths(letters, segments, max_states=30).lengths
+    assert wide >= 2.5 * max(narrow, other)
+    assert (margin, joker) == (1, 3)
+    assert fitted_to_widths(letters, segments, max_states=5).lengths.max() == 5
