@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from crnn import Recognizer
 from crnn.corpora.synthetic import handwriting_fonts, render_line
 from crnn.evaluation.report.content import FrameActivations
+from crnn.imaging.lines import LineImage
 from crnn.recognition import frame_activations
 from crnn.training import train_cam
 
@@ -38,28 +39,25 @@ def main() -> None:
     [line] = recognizer.predict([image])
     frames = frame_activations(recognizer, image)
     maps = train_cam(parsed.model, "synthetic:2000", level="words").of_image(image, _MAPPED).maps
-    height, width = frames.pixels.shape
 
-    titles = ["rendered line", "activations", "reading and\nconfidence", *(f"map of “{each}”" for each in _MAPPED)]
+    titles = ["rendered line,\nstraightened", "activations", "reading and\nconfidence", *(f"map of “{each}”" for each in _MAPPED)]
     figure = Figure(figsize=(9, 4), layout="constrained")
     panels = figure.subplots(len(titles), sharex=True, height_ratios=(1, 1, 0.6, 1, 1))
     source, activations, reading, *overlays = panels
-    margin = recognizer.model.header.preprocessing.margin_px
     for axes in (source, *overlays):
-        axes.imshow(
-            image, cmap="gray", extent=(margin, width - margin, height, 0), aspect="auto", interpolation="lanczos"
-        )
+        axes.imshow(frames.pixels, cmap="gray_r", aspect="auto", interpolation="lanczos")
+    from_source = np.linalg.inv(recognizer.model.header.preprocessing.apply(LineImage(image)).to_source)
     draw_activations(activations, frames)
     for word in line.words:
         assert word.box
-        middle = margin + (word.box[0] + word.box[2]) / 2 * height / image.shape[0]
+        middle = from_source[0] @ ((word.box[0] + word.box[2]) / 2, 0, 1)
         reading.text(middle, 0.55, word.text, ha="center", size=14)
         reading.text(middle, 0.1, f"{word.confidence:.2f}", ha="center", size=10, color=_BLUE)
     for axes, values in zip(overlays, maps.values(), strict=True):
         opacity = np.interp(values, (0.15, 0.8), (0, 0.7))
         axes.imshow(values, cmap="YlOrRd", vmin=0, vmax=1.4, alpha=opacity, aspect="auto", interpolation="bicubic")
     for axes, title in zip(panels, titles, strict=True):
-        axes.set(xticks=[], yticks=[], xlim=(0, width), frame_on=False)
+        axes.set(xticks=[], yticks=[], xlim=(0, frames.pixels.shape[1]), frame_on=False)
         axes.set_ylabel(title, rotation=0, ha="right", va="center", color="0.35")
     figure.savefig(parsed.out, dpi=110)
 

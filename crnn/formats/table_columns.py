@@ -26,6 +26,7 @@ _NAMES = {
     "group": ("writer", "writerid", "hand", "scribe", "author", "page", "pageid", "document", "documentid"),
     "split": ("split", "set", "subset", "partition"),
 }  # fmt: skip
+_OTHER_ROLES = ("group", "split")
 
 
 NamesImage = Callable[[str], bool]
@@ -77,6 +78,9 @@ def delimited_table(path: Path, rows: list[Row], delimiter: str, names_image: Na
         return None
     width = len(header) or min(len(cells) for _, cells in body if is_entry(cells, names_image))
     filled = [at for at in range(width) if at != image and any(at < len(cells) and cells[at] for _, cells in body)]
+    if above and not header:  # a column that is named for something else does not hold the text
+        named = [at for role in _OTHER_ROLES for at in columns_named(role, rows[above[-1]][1])]
+        filled = [at for at in filled if at not in named]
     texts = [at for at in columns_named("text", header) if at != image]
     if not texts and not filled:
         return None
@@ -86,7 +90,7 @@ def delimited_table(path: Path, rows: list[Row], delimiter: str, names_image: Na
     if len(texts) > 1 and header[texts[0]].casefold() == header[texts[1]].casefold():
         raise InputError(f"{path} is ambiguous: two columns are named {header[texts[0]]}. Rename one.")
     text = (texts or filled)[0]
-    others = [(columns_named(role, header) or [width])[0] for role in ("group", "split")]
+    others = [(columns_named(role, header) or [width])[0] for role in _OTHER_ROLES]
 
     table = Table(has_header=bool(header), skipped_rows=[rows[at][0] for at in range(start) if at != header_at])
     for number, cells in body:

@@ -14,11 +14,14 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # Western text has an accent here and there. Whole words of high bytes are another script's code page,
-# and signs inside a word are the letters of a Central European, Mac or DOS one.
+# and signs inside a word are the letters of a Central European, Mac, DOS or Chinese one.
 _NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{4}"
+    rb"[\xc0-\xff]{4}|[\xa1-\xff]{5}|\xa8[\xa1-\xba]"
     rb"|[a-z][\x80\x82-\x84\x86-\x8c\x8e\x98\x99\x9b\x9f\xa1-\xa5\xb1\xb3\xb9\xbc-\xbf][a-z]"
 )
+
+# Exports of fixed width pad a text with NULs. In UTF-16 they follow line ends too, or lie between letters.
+_PADDING = re.compile(rb"(?<=[^\0\t\r\n]{2})\0+(?=[\t\r\n,;\"]|\Z)")
 
 
 def read_text(path: Path) -> str:
@@ -59,6 +62,8 @@ def _decoded(content: bytes, code_page: str | None) -> str:
     for mark, encoding in _MARKED_ENCODINGS:
         if content.startswith(mark):
             return content.decode(encoding)
+    if b"\0" in content and not re.search(rb"[\0-\x08]", unpadded := _PADDING.sub(b"", content)):
+        content = unpadded
     if b"\0" in content:
         even, odd = content[::2].count(0), content[1::2].count(0)
         # UTF-16 without a mark: its high bytes, being the script's, vary far less than its low ones.

@@ -74,6 +74,8 @@ def _seconds(value: object) -> float | None:
 
 def _count(settings: dict[str, Any], key: str) -> int | None:
     value = settings.get(key)
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
     if value is None or value == -1:
         return None
     if type(value) is not int or value < 1:

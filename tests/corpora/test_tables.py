@@ -113,3 +113,8 @@ def test_any_text_is_a_table_or_no_table_or_refused(tmp_path_factory, text, suff
         assert path.name in str(error)
     else:
         assert table is None or all(entry.image for entry in table.entries)
+
+
+def test_a_writer_is_not_taken_for_a_missing_text(tmp_path):
+    write(tmp_path, {"a.png": None, "b.png": None, "labels.csv": "image,writer\na.png,Max\nb.png,Eva\n"})
+    assert [sample.text for sample in read(tmp_path).samples] == [None, None]

@@ -182,3 +182,7 @@ def test_the_loss_falls_under_other_settings(train, tmp_path, options):
         torch.use_deterministic_algorithms(False)
     losses = scalars(tmp_path / "run", "train/epoch_loss")
     assert losses[-1] < 0.9 * losses[0]
+
+
+def test_a_budget_may_be_quoted():
+    assert Budget.from_trainer_settings({"max_epochs": "3", "max_steps": "20"}) == Budget(epochs=3, steps=20)
