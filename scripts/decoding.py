@@ -15,10 +15,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
-from benchmarking import cost_of_command, head, row
+from benchmarking import cost_of_command, fastest, head, row
 
 from crnn import InputError, Recognizer, cli
 from crnn.batching.loading import load_lines
@@ -36,6 +37,7 @@ from crnn.recognition.networks import frame_log_probs
 from crnn.text.alphabet import Alphabet
 
 COPIES = 4
+ROUNDS = 5  # each with new decoders, whose caches are empty
 PUNCTUATION = "!\"#&'()*+,-./:;?£"
 
 
@@ -78,8 +80,8 @@ def gains(recognizer: Recognizer, corpus: Corpus, arguments: argparse.Namespace)
 
 
 def timed(work: Callable[[], list[str]]) -> dict:
-    start = time.process_time()
-    return {"texts": work(), "seconds": time.process_time() - start}
+    seconds, texts = fastest(work, 1)
+    return {"texts": texts, "seconds": seconds}
 
 
 def speed(recognizer: Recognizer, corpus: Corpus, arguments: argparse.Namespace) -> bool:
@@ -106,12 +108,15 @@ def speed(recognizer: Recognizer, corpus: Corpus, arguments: argparse.Namespace)
     task = {"alphabet": header.alphabet, "references": references, **header.decoder}
     (arguments.work / "task.json").write_text(json.dumps(task))
     peers = Path(__file__).with_name("decoding_peers.py")
-    answer = json.loads(subprocess.check_output([arguments.peers, peers, arguments.work]))
-    results = {"crnn": timed(lambda: decode(False)), "crnn, with alignment": timed(lambda: decode(True))}
-    results |= answer["decoders"]
+    rounds = []
+    for _ in range(ROUNDS):  # in turns, so that a busy spell of the machine hits all alike
+        answer = json.loads(subprocess.check_output([arguments.peers, peers, arguments.work]))
+        own = {"crnn": timed(lambda: decode(False)), "crnn, with alignment": timed(lambda: decode(True))}
+        rounds.append(own | answer["decoders"])
+    results = {name: min((each[name] for each in rounds), key=itemgetter("seconds")) for name in rounds[0]}
 
     print(f"{len(outputs)} lines of {np.mean([len(each) for each in outputs]):.0f} frames on average\n")
-    head("Decoder", "Lines per CPU second", "CER %")
+    head("Decoder", "Lines/s", "CER %")
     for name, result in results.items():
         result["cer"] = score(references, [header.text.apply(text) for text in result["texts"]]).cer
         row(name, f"{len(outputs) / result['seconds']:.0f}", f"{100 * result['cer']:.2f}")

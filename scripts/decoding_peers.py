@@ -6,14 +6,15 @@ python -m venv PEERS && PEERS/bin/pip install pyctcdecode==0.5.0 flashlight-text
 import json
 import math
 import sys
-import time
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 import kenlm
 import numpy as np
 import pyctcdecode
+from benchmarking import fastest
 from flashlight.lib.text import decoder as flashlight
 from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
@@ -59,9 +60,8 @@ def main(work: Path) -> None:
     outputs = [np.ascontiguousarray(frames, np.float32) for frames in np.load(work / "log_probs.npz").values()]
     decoders = {}
     for name, build in (("pyctcdecode", with_pyctcdecode), ("flashlight-text", with_flashlight)):
-        decode = build(task, arpa)
-        start = time.process_time()
-        decoders[name] = {"texts": [decode(frames) for frames in outputs], "seconds": time.process_time() - start}
+        seconds, texts = fastest(partial(list, map(build(task, arpa), outputs)), 1)
+        decoders[name] = {"texts": texts, "seconds": seconds}
     lm = kenlm.Model(arpa)
     scores = [sum(each[0] for each in lm.full_scores(" ".join(tokens_of(text)))) for text in task["references"]]
     print(json.dumps({"decoders": decoders, "kenlm_log10": scores}))

@@ -40,7 +40,12 @@ def main() -> None:
     frames = frame_activations(recognizer, image)
     maps = train_cam(parsed.model, "synthetic:2000", level="words").of_image(image, _MAPPED).maps
 
-    titles = ["rendered line,\nstraightened", "activations", "reading and\nconfidence", *(f"map of “{each}”" for each in _MAPPED)]
+    titles = [
+        "rendered line,\nstraightened",
+        "activations",
+        "reading and\nconfidence",
+        *(f"map of “{each}”" for each in _MAPPED),
+    ]
     figure = Figure(figsize=(9, 4), layout="constrained")
     panels = figure.subplots(len(titles), sharex=True, height_ratios=(1, 1, 0.6, 1, 1))
     source, activations, reading, *overlays = panels

@@ -16,8 +16,9 @@ from crnn.decoding.prior import Hypothesis, Prior, State
 from crnn.text.alphabet import BLANK
 
 _WIDENINGS = (1, 4, 16)  # a beam that ends with only unfinished words is tried again, wider
-_MIN_LABEL_PROB = 3e-3
-_MIN_SHARE_OF_BEST = 3e-3
+# Three times these raised the validation CER on the IAM sample; a tenth hardly lowered it.
+_MIN_LABEL_PROB = 1e-2
+_MIN_SHARE_OF_BEST = 1e-2
 
 
 class _Prefix:
@@ -72,6 +73,8 @@ def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, prune: bool) -> 
     root.blank = root.total = 1.0
     beam, log_scale = [root], 0.0
     min_share = _MIN_SHARE_OF_BEST if prune else 0.0
+    # Prefixes in one state of a language model end alike and share a future, so only the best of them stays.
+    recombine = prune and prior.has_language_model
     # A prefix that comes back must be the same object, or its children would not find it.
     known: dict[tuple[_Prefix, int], _Prefix] = {}
     after_blank = True
@@ -79,7 +82,8 @@ def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, prune: bool) -> 
         if not ranking:  # pruning left only the blank, which changes no rank
             log_scale += math.log(probs[BLANK])
             if not after_blank:
-                beam = _recombined(beam)
+                for prefix in beam:
+                    prefix.ink, prefix.blank = 0.0, prefix.total
             after_blank = True
             continue
         after_blank = False
@@ -88,10 +92,14 @@ def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, prune: bool) -> 
             prefix.blank = prefix.total = prefix.ink = 0.0
         best = entries[0][0]
         log_scale += math.log(best)
-        beam = []
+        beam, futures = [], set()
         for total, ink, blank, prefix in entries:
             if (share := total / best) <= min_share:
                 break
+            if recombine:
+                if (future := (prefix.state, prefix.label, ink > blank)) in futures:
+                    continue
+                futures.add(future)
             prefix.total, prefix.ink, prefix.blank = share, ink / best, blank / best
             beam.append(prefix)
     return beam, log_scale
@@ -110,16 +118,6 @@ def _frames(log_probs: np.ndarray, min_prob: float) -> Iterator[tuple[memoryview
         yield flat[frame * class_count : (frame + 1) * class_count], ranked[start:end]
 
 
-def _recombined(beam: list[_Prefix]) -> list[_Prefix]:
-    """The beam after a certain blank. Prefixes that the prior cannot tell apart share a future, so the best stays."""
-    best: dict[tuple[State, int], _Prefix] = {}
-    for prefix in beam:
-        if best.setdefault((prefix.state, prefix.label), prefix) is not prefix:
-            prefix.total = 0.0
-        prefix.ink, prefix.blank = 0.0, prefix.total
-    return list(best.values())
-
-
 def _continued(beam: list[_Prefix], probs: memoryview) -> list[_Entry]:
     """The beam's own prefixes after one more frame, with the paths that reach them from a parent in the beam."""
     blank_prob = probs[BLANK]
@@ -130,7 +128,8 @@ def _continued(beam: list[_Prefix], probs: memoryview) -> list[_Entry]:
         ink = (prefix.ink + entering * prefix.factor) * probs[label]
         blank = prefix.total * blank_prob
         entries.append((ink + blank, ink, blank, prefix))
-    entries.sort(key=_total, reverse=True)
+    if len(entries) > 1:
+        entries.sort(key=_total, reverse=True)
     return entries
 
 

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
-from crnn.decoding.lexicon import Lexicon, LexiconState
+from crnn.decoding.lexicon import Lexicon
 from crnn.decoding.ngram import END, ROOT, NgramModel
 
-State = tuple[int, LexiconState]  # of the language model and of the lexicon
+State = Any  # the language model's; with a lexicon, paired with the lexicon's
 
 _CACHED_STEPS = 2**17
 
@@ -30,31 +31,36 @@ class Prior:
         lexicon: Lexicon | None = None,
     ) -> None:
         self._lm = lm if lm_weight else None
+        self.has_language_model = self._lm is not None
         self._lm_weight = lm_weight
         self._lexicon = lexicon
         self.insertion_bonus = insertion_bonus  # also the most that one step can gain
-        self.start: State = (self._lm.start if self._lm else ROOT, Lexicon.start)
-        self.step = lru_cache(_CACHED_STEPS)(self._step)
+        lm_start = self._lm.start if self._lm else ROOT
+        # A plain number is much quicker to look up than a pair, and look-ups are most of a search's time.
+        self.start: State = (lm_start, Lexicon.start) if lexicon else lm_start
+        self.step = lru_cache(_CACHED_STEPS)(self._lexicon_step if lexicon else self._lm_step)
 
-    def _step(self, state: State, label: int) -> tuple[float, State]:
+    def _lm_step(self, state: State, label: int) -> tuple[float, State]:
+        if self._lm is None:
+            return self.insertion_bonus, state
+        log_prob, following = self._lm.step(state, label)
+        return self.insertion_bonus + self._lm_weight * log_prob, following
+
+    def _lexicon_step(self, state: State, label: int) -> tuple[float, State]:
         lm_state, lexicon_state = state
-        score = self.insertion_bonus
-        if self._lexicon:
-            following = self._lexicon.step(lexicon_state, label)
-            if following is None:
-                return -math.inf, state
-            lexicon_state = following
-        if self._lm:
-            log_prob, lm_state = self._lm.step(lm_state, label)
-            score += self._lm_weight * log_prob
-        return score, (lm_state, lexicon_state)
+        following = self._lexicon and self._lexicon.step(lexicon_state, label)
+        if following is None:
+            return -math.inf, state
+        score, lm_state = self._lm_step(lm_state, label)
+        return score, (lm_state, following)
 
     def end(self, state: State) -> float:
         """The score for ending the line here."""
-        lm_state, lexicon_state = state
-        if self._lexicon and not self._lexicon.accepts(lexicon_state):
-            return -math.inf
-        return self._lm_weight * self._lm.step(lm_state, END)[0] if self._lm else 0.0
+        if self._lexicon:
+            state, lexicon_state = state
+            if not self._lexicon.accepts(lexicon_state):
+                return -math.inf
+        return self._lm_weight * self._lm.step(state, END)[0] if self._lm else 0.0
 
     def score(self, labels: Sequence[int]) -> float:
         total, state = 0.0, self.start
