@@ -8,18 +8,12 @@ from crnn.baselines.dtw.settings import DtwSettings
 from crnn.baselines.hmm.settings import HmmSettings
 from crnn.corpora.sample import DataOptions
 from crnn.errors import InputError
+from crnn.formats.setting_checks import require_positive
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.models.architecture import Architecture, EncoderSpec, StackSpec
 from crnn.text.normalisation import TextNormalisation
 
 Preset = Literal["compact", "puigcerver", "wigington"]
-
-
-def _require_positive(settings: object, *names: str) -> None:
-    for name in names:
-        value = getattr(settings, name)
-        if value is not None and not value > 0:
-            raise InputError(f"{name} must be positive, not {value}")
 
 
 @dataclass(frozen=True)
@@ -60,7 +54,7 @@ class BatchConfig:
     """Processes that augment lines; null is none on the CPU and up to 4 with a GPU."""
 
     def __post_init__(self) -> None:
-        _require_positive(self, "size", "max_pixels")
+        require_positive(self, "size", "max_pixels")
         if (self.workers or 0) < 0:
             raise InputError("workers cannot be negative")
 
@@ -89,7 +83,7 @@ class OptimizerConfig:
     """Weight of a second CTC loss straight from the encoder, which speeds up early training."""
 
     def __post_init__(self) -> None:
-        _require_positive(self, "learning_rate", "patience", "clip_norm", "clip_value")
+        require_positive(self, "learning_rate", "patience", "clip_norm", "clip_value")
         if min(self.weight_decay, self.shortcut_weight) < 0:
             raise InputError("weight_decay and shortcut_weight cannot be negative")
 
@@ -121,7 +115,7 @@ class TrainConfig:
     hmm: HmmSettings = field(default_factory=HmmSettings)
 
     def __post_init__(self) -> None:
-        _require_positive(self, "checkpoint_minutes")
+        require_positive(self, "checkpoint_minutes")
         if self.seed < 0:
             raise InputError("seed cannot be negative")
         if self.model.freeze_encoder and self.init is None:

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal, get_args
 
 from crnn.errors import InputError
+from crnn.formats.setting_checks import require_choices, require_positive, require_within
 
 Context = Literal["none", "rec3", "rec5", "bin3", "bin5"]
 Channel = Literal["grey", "sobel", "spline_gradient"]
@@ -39,9 +40,9 @@ class Features:
     """A 3 x 3 filter over every channel."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_positive(self, "gamma")
-        _require_at_least(self, 0, "pad_px")
+        require_choices(self)
+        require_positive(self, "gamma")
+        require_within(self, 0, math.inf, "pad_px")
         if not self.channels or not set(self.channels) <= set(get_args(Channel)):
             raise InputError(f"channels must list some of {', '.join(get_args(Channel))}, not {self.channels!r}")
         if self.size_px is not None and (len(self.size_px) != 2 or min(self.size_px) < 1):
@@ -69,7 +70,7 @@ class Penalties:
     """For its square."""
 
     def __post_init__(self) -> None:
-        _require_at_least(self, 0, "len", "len2", "pen", "pen2")
+        require_within(self, 0, math.inf, "len", "len2", "pen", "pen2")
 
     @property
     def absolute(self) -> bool:
@@ -118,9 +119,9 @@ class Distance:
     """Pairs are matched in chunks that need about this much, at most."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_at_least(self, 0, "window_px", "steps", "tolerance", "seed", "beam_margin")
-        _require_positive(self, "beam", "threshold", "memory_mb")
+        require_choices(self)
+        require_within(self, 0, math.inf, "window_px", "steps", "tolerance", "seed", "beam_margin")
+        require_positive(self, "beam", "threshold", "memory_mb")
         weights = self.channel_weights
         if weights is not None and not (any(weights) and all(0 <= weight < math.inf for weight in weights)):
             raise InputError(f"channel_weights cannot be negative or all 0, as in {list(weights)}")
@@ -151,9 +152,9 @@ class Prototypes:
     """The most rounds of aligning and averaging."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_positive(self, "per_label")
-        _require_at_least(self, 0, "window_px", "iterations")
+        require_choices(self)
+        require_positive(self, "per_label")
+        require_within(self, 0, math.inf, "window_px", "iterations")
 
 
 @dataclass(frozen=True)
@@ -184,9 +185,9 @@ class DeformationSettings:
     """When training, log the error of reading each training image with all the others."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_positive(self, "preselect", "neighbours", "kernel_sigma")
-        _require_at_least(self, 0, "max_distance")
+        require_choices(self)
+        require_positive(self, "preselect", "neighbours", "kernel_sigma")
+        require_within(self, 0, math.inf, "max_distance")
         self.distance.require_channels(self.features.channel_count)
         if not 0 <= self.min_confidence <= 1:
             raise InputError(f"min_confidence must be 0 to 1, not {self.min_confidence}")
@@ -196,23 +197,3 @@ class DeformationSettings:
             raise InputError("kernel_sigma replaces the vote, so neighbours must be 1")
         if self.leave_one_out and self.prototypes.per_label is not None:
             raise InputError("leave_one_out needs the training images as references, not prototypes")
-
-
-def _require_choices(settings: object) -> None:
-    for name, hint in get_type_hints(type(settings)).items():
-        if get_origin(hint) is Literal and getattr(settings, name) not in get_args(hint):
-            raise InputError(f"{name} must be one of {', '.join(get_args(hint))}, not {getattr(settings, name)!r}")
-
-
-def _require_at_least(settings: object, least: int, *names: str) -> None:
-    for name in names:
-        value = getattr(settings, name)
-        if value is not None and not least <= value < math.inf:
-            raise InputError(f"{name} must be finite and at least {least}, not {value}")
-
-
-def _require_positive(settings: object, *names: str) -> None:
-    for name in names:
-        value = getattr(settings, name)
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} must be finite and above 0, not {value}")

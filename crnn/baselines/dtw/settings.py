@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from crnn.baselines.pen.settings import PenFeatures, require_choices, require_some_of
+from crnn.baselines.pen.settings import PenFeatures, require_some_of
 from crnn.errors import InputError
+from crnn.formats.setting_checks import require_choices
 
 Normalisation = Literal["path", "query", "none"]
 CircularMean = Literal["direction", "exact", "refined"]

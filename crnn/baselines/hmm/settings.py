@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal
 
 from crnn.errors import InputError
+from crnn.formats.setting_checks import require_choices, require_within
 
 Stage = Literal[
     "widths",
@@ -16,23 +17,6 @@ Stage = Literal[
     "constant_budget",
 ]
 Criterion = Literal["validation", "training", "likelihood", "aic", "bic", "cheeseman_stutz"]
-
-
-def _require_within(settings: object, low: float, high: float, *names: str) -> None:
-    for name in names:
-        value = getattr(settings, name)
-        if value is not None and not low <= value <= high:
-            bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-            raise InputError(f"{name} must be {bounds}, not {value}")
-
-
-def _require_choices(settings: object) -> None:
-    """A config's are checked when it is read; this is for settings made in Python."""
-    for name, hint in get_type_hints(type(settings)).items():
-        value = getattr(settings, name)
-        kind, values = (get_args(hint)[0], value) if get_origin(hint) is tuple else (hint, [value])
-        if get_origin(kind) is Literal and not set(values) <= set(get_args(kind)):
-            raise InputError(f"{name} takes {', '.join(get_args(kind))}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -53,9 +37,9 @@ class FeatureSettings:
     """Drop ink whose bounding box has a perimeter below this, in pixels of the prepared line."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_within(self, 1, 30, "frames_per_letter")
-        _require_within(self, 0, math.inf, "speck_px")
+        require_choices(self)
+        require_within(self, 1, 30, "frames_per_letter")
+        require_within(self, 0, math.inf, "speck_px")
 
 
 @dataclass(frozen=True)
@@ -76,10 +60,10 @@ class CodebookSettings:
     """Each covariance is mixed with the pooled one as if that came from this many frames."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_within(self, 1, 1024, "first_classes", "dimensions")
-        _require_within(self, 0, 0.95, "merged_share")
-        _require_within(self, 0, 1e9, "shrinkage_frames")
+        require_choices(self)
+        require_within(self, 1, 1024, "first_classes", "dimensions")
+        require_within(self, 0, 0.95, "merged_share")
+        require_within(self, 0, 1e9, "shrinkage_frames")
         if self.first_classes & (self.first_classes - 1):
             raise InputError(f"first_classes must be a power of two, not {self.first_classes}")
 
@@ -96,8 +80,8 @@ class TrainingSettings:
     """Passes over the data after each change; the first training takes up to five times as many."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_within(self, 1, math.inf, "passes")
+        require_choices(self)
+        require_within(self, 1, math.inf, "passes")
 
 
 @dataclass(frozen=True)
@@ -122,10 +106,10 @@ class TopologySettings:
     """What chooses the round: the error on validation or training data, or a measure of likelihood."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_within(self, 1, 100, "max_states", "paths")
-        _require_within(self, 1, self.max_states, "states")
-        _require_within(self, 1, math.inf, "length_rounds", "allograph_rounds", "samples_per_allograph")
+        require_choices(self)
+        require_within(self, 1, 100, "max_states", "paths")
+        require_within(self, 1, self.max_states, "states")
+        require_within(self, 1, math.inf, "length_rounds", "allograph_rounds", "samples_per_allograph")
 
 
 @dataclass(frozen=True)
@@ -142,10 +126,10 @@ class DecodingSettings:
     """Mark readings below this confidence as rejected."""
 
     def __post_init__(self) -> None:
-        _require_choices(self)
-        _require_within(self, 1, 10, "ngram_order")
-        _require_within(self, 1, math.inf, "beam")
-        _require_within(self, 0, 1, "min_confidence")
+        require_choices(self)
+        require_within(self, 1, 10, "ngram_order")
+        require_within(self, 1, math.inf, "beam")
+        require_within(self, 0, 1, "min_confidence")
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal, get_args
 
 from crnn.errors import InputError
+from crnn.formats.setting_checks import require_choices
 
 Feature = Literal["x", "y", "height", "angle", "turn", "curvature", "tangent_ratio", "normalised_curvature"]
 _PERIODIC = ("angle", "turn")
@@ -75,13 +76,6 @@ class PenFeatures:
     def periodic(self) -> tuple[int, ...]:
         """The positions of the angles among the features."""
         return tuple(index for index, name in enumerate(self.features) if name in _PERIODIC)
-
-
-def require_choices(settings: object) -> None:
-    for name, hint in get_type_hints(type(settings)).items():
-        if get_origin(hint) is Literal and getattr(settings, name) not in get_args(hint):
-            choices = ", ".join(map(str, get_args(hint)))
-            raise InputError(f"{name} must be one of {choices}, not {getattr(settings, name)!r}")
 
 
 def require_some_of(features: tuple[str, ...], known: tuple[str, ...]) -> None:
