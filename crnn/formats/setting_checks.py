@@ -21,7 +21,7 @@ def require_positive(settings: object, *names: str) -> None:
     for name in names:
         value = getattr(settings, name)
         if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} must be finite and above 0, not {value}")
+            raise InputError(f"{name} must be positive and finite, not {value}")
 
 
 def require_within(settings: object, low: float, high: float, *names: str) -> None:

@@ -45,7 +45,9 @@ def test_turn_is_pi_on_a_line_and_ignores_rotation():
     np.testing.assert_allclose(features([[(step, 2 * step) for step in range(5)]], "turn"), np.pi)
     np.testing.assert_allclose(features([CIRCLE], "turn")[2:-2], np.pi + 2 * STEP)
     rotation = np.array([[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]])
-    assert_same_angles(features([LOOPS @ rotation], "angle", "turn"), (*features([LOOPS], "angle", "turn"), 1, 0))
+    assert_same_angles(
+        features([LOOPS @ rotation], "angle", "turn"), features([LOOPS], "angle", "turn") + np.array([1, 0])
+    )
 
 
 @pytest.mark.parametrize("lines", ["character", "points", "crossings"])
