@@ -44,6 +44,7 @@ def ranked_readings(
     usable = allowed_labels(labels, options) & np.isfinite(distances)  # [N, M]
     label_numbers = np.unique(np.array(labels, dtype=object), return_inverse=True)[1]
     readings = []
+    row: np.ndarray
     for row, row_usable in zip(distances.astype(np.float64), usable, strict=True):
         columns = np.flatnonzero(row_usable)
         if not len(columns):

@@ -29,7 +29,7 @@ def align(reference: str, hypothesis: str) -> list[Pair]:
     """The alignment behind the counts of substitutions, insertions and deletions."""
     pairs: list[Pair] = []
     for tag, start, end, other_start, other_end in Levenshtein.opcodes(reference, hypothesis).as_list():
-        expected, found = reference[start:end], hypothesis[other_start:other_end]
+        expected, found = reference[int(start) : int(end)], hypothesis[int(other_start) : int(other_end)]
         if tag == "insert":
             pairs += [("", character) for character in found]
         elif tag == "delete":

@@ -1,6 +1,7 @@
 """Simon's features of a smooth curve that is about 1 high."""
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from crnn.baselines.pen.resampling import Curve
 
@@ -61,6 +62,8 @@ def tangent_ratio(
 
 def _derivative(curve: Curve, times: np.ndarray, order: int) -> np.ndarray:
     """As complex numbers."""
+    if isinstance(curve, BSpline) and order > curve.k:  # SciPy 1.15 would write beyond its buffer
+        return np.zeros(np.shape(times), dtype=complex)
     return curve(times, order) @ np.array([1, 1j])
 
 

@@ -132,3 +132,16 @@ def test_samples_pass_a_cusp_in_order_and_a_curve_may_stand_still():
 def test_the_end_is_sampled_once():
     np.testing.assert_allclose(even_steps(0.25, 0.1), [0, 0.1, 0.2, 0.25])
     np.testing.assert_allclose(even_steps(0.1 + 0.2, 0.1), [0, 0.1, 0.2, 0.3])
+
+
+def test_a_segment_is_not_asked_for_derivatives_beyond_its_degree():
+    asked = []
+
+    class Watched(BSpline):
+        def __call__(self, times, order=0):
+            asked.append(order)
+            return super().__call__(times, order)
+
+    segment = Watched(np.array([0.0, 0, 1, 1]), np.array([[0.0, 0], [1, 2]]), 1)
+    assert normalised_curvature(segment, np.array([0.5])).tolist() == [500]
+    assert max(asked) == 1
