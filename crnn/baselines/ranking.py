@@ -44,9 +44,8 @@ def ranked_readings(
     usable = allowed_labels(labels, options) & np.isfinite(distances)  # [N, M]
     label_numbers = np.unique(np.array(labels, dtype=object), return_inverse=True)[1]
     readings = []
-    row: np.ndarray
-    for row, row_usable in zip(distances.astype(np.float64), usable, strict=True):
-        columns = np.flatnonzero(row_usable)
+    for query in range(len(distances)):
+        row, columns = distances[query].astype(np.float64), np.flatnonzero(usable[query])
         if not len(columns):
             readings.append(Reading("", 0.0, rejected=True, error="it cannot be aligned with any reference"))
             continue
