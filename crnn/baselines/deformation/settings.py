@@ -189,8 +189,7 @@ class DeformationSettings:
         require_positive(self, "preselect", "neighbours", "kernel_sigma")
         require_within(self, 0, math.inf, "max_distance")
         self.distance.require_channels(self.features.channel_count)
-        if not 0 <= self.min_confidence <= 1:
-            raise InputError(f"min_confidence must be 0 to 1, not {self.min_confidence}")
+        require_within(self, 0, 1, "min_confidence")
         if self.preselect is not None and self.neighbours > self.preselect:
             raise InputError(f"{self.neighbours} neighbours cannot vote among {self.preselect} preselected references")
         if self.kernel_sigma is not None and self.neighbours > 1:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from crnn.baselines.pen.settings import PenFeatures, require_some_of
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices
+from crnn.formats.setting_checks import require_choices, require_positive, require_within
 
 Normalisation = Literal["path", "query", "none"]
 CircularMean = Literal["direction", "exact", "refined"]
@@ -31,8 +31,7 @@ class ImageFeatures:
     def __post_init__(self) -> None:
         require_choices(self)
         require_some_of(self.features, get_args(ColumnFeature))
-        if not 0 < self.column_width < math.inf:
-            raise InputError(f"column_width must be above 0, not {self.column_width}")
+        require_positive(self, "column_width")
 
 
 @dataclass(frozen=True)
@@ -52,12 +51,9 @@ class Clustering:
 
     def __post_init__(self) -> None:
         require_choices(self)
-        if self.threshold is not None and not 0 <= self.threshold < math.inf:
-            raise InputError(f"threshold must be finite and at least 0, not {self.threshold}")
-        if not 0 <= self.quantile <= 1:
-            raise InputError(f"quantile must be 0 to 1, not {self.quantile}")
-        if self.min_size < 1:
-            raise InputError(f"min_size must be at least 1, not {self.min_size}")
+        require_within(self, 0, math.inf, "threshold")
+        require_within(self, 0, 1, "quantile")
+        require_within(self, 1, math.inf, "min_size")
 
 
 @dataclass(frozen=True)
@@ -87,12 +83,8 @@ class DtwSettings:
 
     def __post_init__(self) -> None:
         require_choices(self)
-        for name in ("variance_floor", "memory_mb"):
-            if not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be finite and above 0, not {getattr(self, name)}")
-        if self.iterations < 0:
-            raise InputError(f"iterations cannot be negative, as {self.iterations} is")
+        require_positive(self, "variance_floor", "memory_mb")
+        require_within(self, 0, math.inf, "iterations")
         if self.max_distance is not None and not math.isfinite(self.max_distance):
             raise InputError(f"max_distance must be finite or null, not {self.max_distance}")
-        if not 0 <= self.min_confidence <= 1:
-            raise InputError(f"min_confidence must be 0 to 1, not {self.min_confidence}")
+        require_within(self, 0, 1, "min_confidence")

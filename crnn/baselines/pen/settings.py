@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices
+from crnn.formats.setting_checks import require_choices, require_positive
 
 Feature = Literal["x", "y", "height", "angle", "turn", "curvature", "tangent_ratio", "normalised_curvature"]
 _PERIODIC = ("angle", "turn")
@@ -63,8 +63,7 @@ class PenFeatures:
     def __post_init__(self) -> None:
         require_choices(self)
         require_some_of(self.features, get_args(Feature))
-        if not 0 < self.spacing < math.inf:
-            raise InputError(f"spacing must be above 0, not {self.spacing}")
+        require_positive(self, "spacing")
         if not 0 < self.tangent_degrees < 180:
             raise InputError(f"tangent_degrees must lie between 0 and 180, not {self.tangent_degrees}")
         if self.resampling == "none" and (needy := [name for name in self.features if name in _FROM_SPLINE]):
