@@ -1,12 +1,16 @@
 """The thesis's networks beside the same ones in plain PyTorch (NCHW, packed LSTMs, float32), on the CPU.
 
 Each system runs in a process of its own, for its peak memory, on the same batch of training lines from DATA.
+They take turns, so that a slow spell of the machine meets them all.
 """
 
 import argparse
 import resource
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -30,7 +34,6 @@ from crnn.training.config import TrainConfig
 from crnn.training.precision import has_fast_bfloat16
 
 _BATCH_LINES = 8
-_REPEATS = 4
 _ALPHABET = "".join(map(chr, range(32, 111)))  # as many characters as IAM has
 _LABEL_LENGTH = 40
 _PLAIN = "plain PyTorch"
@@ -93,7 +96,7 @@ def exported(network: CRNN, config: TrainConfig, int8: bool) -> Network:
     return OnnxNetwork(onnx_bytes(model, Path(config.model.preset), int8), Path(config.model.preset))
 
 
-def measure(config: TrainConfig, lines: list[PreparedLine], task: str, system: str) -> Cost:
+def new_work(config: TrainConfig, lines: list[PreparedLine], task: str, system: str) -> Callable[[], object]:
     sizes = config.model.architecture, config.preprocessing.height_px, len(_ALPHABET) + 1
     network = (PlainNetwork if system == _PLAIN else CRNN)(*sizes).train(task == "training")
     pixels = [line.pixels for line in lines]
@@ -102,16 +105,35 @@ def measure(config: TrainConfig, lines: list[PreparedLine], task: str, system: s
         from crnn.augmentation import Augmenter
 
         augment = Augmenter(config.augmentation.kind, config.preprocessing.height_px)
-        seconds, _ = fastest(lambda: pad_lines([augment(line, 0) for line in pixels]), _REPEATS)
-    elif task == "training":
-        seconds, _ = fastest(training_step(network, batch, system == "bfloat16"), _REPEATS)
-    elif system == _PLAIN:
-        with torch.no_grad():
-            seconds, _ = fastest(lambda: network(*map(torch.from_numpy, (batch.images, batch.widths))), _REPEATS)
-    else:
-        runner = TorchNetwork(network) if system == "float32" else exported(network, config, "int8" in system)
-        seconds, _ = fastest(lambda: frame_log_probs(runner, pixels), _REPEATS)
+        return lambda: pad_lines([augment(line, 0) for line in pixels])
+    if task == "training":
+        return training_step(network, batch, system == "bfloat16")
+    if system == _PLAIN:
+        return torch.no_grad()(lambda: network(*map(torch.from_numpy, (batch.images, batch.widths))))
+    runner = TorchNetwork(network) if system == "float32" else exported(network, config, "int8" in system)
+    return lambda: frame_log_probs(runner, pixels)
+
+
+_work: list[Callable[[], object]] = []  # of the system that this process stands for
+
+
+def measure(config: TrainConfig, lines: list[PreparedLine], task: str, system: str) -> Cost:
+    if not _work:
+        _work.append(new_work(config, lines, task, system))
+    time.sleep(0.1)  # the threads of the system before are still spinning
+    seconds, _ = fastest(_work[0], 1)
     return Cost(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)
+
+
+def in_turns(config: TrainConfig, task: str, systems: list[str], rounds: int) -> dict[str, Cost]:
+    """Each system's fastest round and its peak memory."""
+    lines = middle_lines(config)
+    with ExitStack() as stack:
+        processes = [stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"))) for _ in systems]
+        costs: dict[str, list[Cost]] = {system: [] for system in systems}
+        for _, (system, process) in product(range(rounds), zip(systems, processes, strict=True)):
+            costs[system].append(process.submit(measure, config, lines, task, system).result())
+    return {system: Cost(min(cost.seconds for cost in each), each[-1].peak_gb) for system, each in costs.items()}
 
 
 def middle_lines(config: TrainConfig) -> list[PreparedLine]:
@@ -124,27 +146,26 @@ def middle_lines(config: TrainConfig) -> list[PreparedLine]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", metavar="DATA", help="a corpus of lines with a training split")
-    root = parser.parse_args().data
+    parser.add_argument("--task", choices=("training", "inference"), help="(default: both)")
+    parsed = parser.parse_args()
     training = [_PLAIN, "float32", *["bfloat16"] * has_fast_bfloat16("cpu"), "data"]
     runs = [
-        ("puigcerver", "training", training),
-        ("wigington", "training", training),
-        ("puigcerver", "inference", [_PLAIN, "float32", "ONNX", "ONNX int8"]),
+        ("puigcerver", "training", training, 4),
+        ("wigington", "training", training, 3),
+        ("puigcerver", "inference", [_PLAIN, "float32", "ONNX", "ONNX int8"], 10),
     ]
     head("Network", "Task", "System", "Lines/s", "Against plain PyTorch", "Peak GB")
-    for preset, task, systems in runs:
-        config = load_config(None, {"model.preset": preset, "data.root": root})
-        lines, seconds = middle_lines(config), {}
-        for system in systems:
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:
-                cost = process.submit(measure, config, lines, task, system).result()
-            if system == "data":
-                share = cost.seconds / min(seconds.values())
-                row(preset, task, "augmenting and padding", "", f"{share:.1%} of the fastest step", "")
-                continue
-            seconds[system] = cost.seconds
-            ratio = f"{seconds[_PLAIN] / cost.seconds:.1f}"
-            row(preset, task, system, f"{len(lines) / cost.seconds:.1f}", ratio, f"{cost.peak_gb:.2f}")
+    for preset, task, systems, rounds in runs:
+        if parsed.task not in (None, task):
+            continue
+        costs = in_turns(load_config(None, {"model.preset": preset, "data.root": parsed.data}), task, systems, rounds)
+        data = costs.pop("data", None)
+        for system, cost in costs.items():
+            ratio = f"{costs[_PLAIN].seconds / cost.seconds:.2f}"
+            row(preset, task, system, f"{_BATCH_LINES / cost.seconds:.1f}", ratio, f"{cost.peak_gb:.2f}")
+        if data:
+            share = data.seconds / min(cost.seconds for cost in costs.values())
+            row(preset, task, "augmenting and padding", "", f"{share:.1%} of the fastest step", "")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ class OnnxNetwork:
             raise InputError(f"{origin} has damaged metadata. Export it again.") from None
         self.architecture = build(Architecture, header.architecture, origin)
         # int8 scales activations by the range of the whole batch, so there each line runs alone.
-        self.batch_pixels = 0 if metadata.get(_WEIGHTS_KEY) == "int8" else 600_000
+        self.batch_pixels = 0 if metadata.get(_WEIGHTS_KEY) == "int8" else 1_000_000
 
     def __call__(self, batch: PaddedLines) -> tuple[np.ndarray, np.ndarray]:
         log_probs, lengths = self._session.run(None, {"images": batch.images, "widths": batch.widths})

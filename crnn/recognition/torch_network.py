@@ -28,11 +28,16 @@ class TorchNetwork:
         self.module = module
         self.architecture = module.architecture
         self._device = module.output.weight.device
-        self.batch_pixels = 600_000 if self._device.type == "cpu" else 4_000_000
+        self.batch_pixels = 2_000_000 if self._device.type == "cpu" else 4_000_000
+        # A CPU convolves fastest what fits its cache, while the recurrent layers gain from many lines at once.
+        self._encoder_pixels = 200_000 if self._device.type == "cpu" else self.batch_pixels
 
     def __call__(self, batch: PaddedLines) -> tuple[np.ndarray, np.ndarray]:
         exact_cudnn = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
         with torch.no_grad(), torch.autocast(self._device.type, enabled=False), exact_cudnn:
-            images = torch.from_numpy(batch.images).to(self._device)
-            log_probs, lengths = self.module(images, torch.from_numpy(batch.widths))
+            images, widths = torch.from_numpy(batch.images).to(self._device), torch.from_numpy(batch.widths)
+            count = max(1, self._encoder_pixels // images[0].numel())
+            columns, frames = zip(*map(self.module.encode, images.split(count), widths.split(count)), strict=True)
+            lengths = torch.cat(frames)  # [B]
+            log_probs = self.module.classify(torch.cat(columns, dim=1), lengths).transpose(0, 1)  # [B, T, classes]
         return log_probs.cpu().numpy(), lengths.cpu().numpy()

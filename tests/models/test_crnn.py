@@ -90,6 +90,22 @@ def test_a_line_is_the_same_alone_and_in_a_batch(preset, device):
             torch.testing.assert_close(together[index, : lengths[index]], alone[0], atol=1e-4, rtol=0)
 
 
+@pytest.mark.parametrize("preset", PRESETS)
+@torch.no_grad()
+def test_the_short_cuts_for_reading_equal_torchs_own_layers(preset):
+    module, height = network(preset)
+    for layer in with_trained_looking_norms(module).eval().modules():
+        if isinstance(layer, torch.nn.BatchNorm2d):
+            torch.nn.init.normal_(layer.weight)
+            torch.nn.init.uniform_(layer.running_var, 1e-4, 2)
+    inputs = batch(height + 1, [61, 23, 40])
+    found, _ = module.encoder(*inputs)
+    for block in module.encoder.blocks:
+        block.training = True  # its batch norm and dropout stay as they are
+    expected, _ = module.encoder(*inputs)
+    torch.testing.assert_close(found, expected, atol=1e-5 * expected.abs().max().item(), rtol=0)
+
+
 def test_training_hides_the_padding_too():
     module, height = network("compact")
     features, lengths = with_trained_looking_norms(module).train().encoder(*batch(height, [40, 90]))
