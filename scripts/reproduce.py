@@ -10,7 +10,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from experiments.bench import Bench, Row, table
+from experiments.bench import Bench, Row, print_table
 
 from crnn import InputError
 
@@ -41,7 +41,7 @@ def main() -> int:
         except InputError as error:
             rows.append(Row(f"{family}.{part}", "", "not run", note=" ".join(str(error).split())))
             failed = True
-    print(table(rows))
+    print_table(rows)
     return 2 if failed else int(any(row.met is not None and not row.met for row in rows))
 
 

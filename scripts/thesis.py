@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from experiments.bench import Bench, Row, percent, table, with_interval
+from experiments.bench import Bench, Row, percent, print_table, with_interval
 
 from crnn import InputError
 from crnn.evaluation import Score, compare
@@ -18,31 +18,47 @@ from crnn.evaluation import Score, compare
 NETWORKS = ("puigcerver", "wigington")
 AUGMENTATIONS = ("none", "affine", "grid_warp")
 
+Published = tuple[float, float, float, float]  # in per cent: the CER, the ends of its 95 % interval, the WER
+
 
 @dataclass(frozen=True)
 class Corpus:
     folder: str
     split: str  # that stands for the lines behind the thesis's figures
-    published: dict[str, str]  # for each network, CER/WER in per cent in the order of AUGMENTATIONS
-
-
-def _published(*figures: str) -> dict[str, str]:
-    return dict(zip(NETWORKS, figures, strict=True))
+    puigcerver: tuple[Published, ...]  # in the order of AUGMENTATIONS
+    wigington: tuple[Published, ...]
 
 
 CORPORA = {
-    "iam": Corpus("iam", "valid", _published("5.92/20.55 5.21/19.33 4.88/17.78", "7.40/25.98 6.45/23.55 6.39/23.51")),
+    "iam": Corpus(
+        "iam",
+        "valid",
+        ((5.92, 5.44, 6.41, 20.55), (5.21, 4.81, 5.63, 19.33), (4.88, 4.48, 5.28, 17.78)),
+        ((7.40, 6.85, 7.96, 25.98), (6.45, 5.96, 6.94, 23.55), (6.39, 5.91, 6.88, 23.51)),
+    ),
     "iam_words": Corpus(
-        "iam", "valid", _published("8.41/22.27 6.85/18.87 7.07/19.27", "9.79/26.28 8.76/24.02 8.71/23.80")
+        "iam",
+        "valid",
+        ((8.41, 7.99, 8.86, 22.27), (6.85, 6.45, 7.25, 18.87), (7.07, 6.66, 7.46, 19.27)),
+        ((9.79, 9.33, 10.24, 26.28), (8.76, 8.33, 9.19, 24.02), (8.71, 8.27, 9.14, 23.80)),
     ),
     "rimes": Corpus(
-        "rimes", "test", _published("4.52/16.22 3.91/14.53 3.81/13.14", "5.72/22.21 4.70/18.18 4.53/17.19")
+        "rimes",
+        "test",
+        ((4.52, 3.71, 5.42, 16.22), (3.91, 3.12, 4.83, 14.53), (3.81, 3.02, 4.74, 13.14)),
+        ((5.72, 4.87, 6.68, 22.21), (4.70, 3.90, 5.63, 18.18), (4.53, 3.72, 5.44, 17.19)),
     ),
     "rimes_words": Corpus(
-        "rimes", "valid", _published("5.26/16.29 4.98/15.58 4.99/15.90", "5.18/17.39 4.40/15.05 4.50/15.30")
+        "rimes",
+        "valid",
+        ((5.26, 4.93, 5.59, 16.29), (4.98, 4.67, 5.30, 15.58), (4.99, 4.68, 5.29, 15.90)),
+        ((5.18, 4.88, 5.49, 17.39), (4.40, 4.13, 4.68, 15.05), (4.50, 4.23, 4.78, 15.30)),
     ),
     "washington_words": Corpus(
-        "washington-gtp", "test", _published("4.42/12.30 3.20/8.79 3.88/10.16", "4.65/13.87 2.89/8.01 3.88/12.11")
+        "washington-gtp",
+        "test",
+        ((4.42, 3.22, 5.79, 12.30), (3.20, 2.15, 4.39, 8.79), (3.88, 2.70, 5.20, 10.16)),
+        ((4.65, 3.47, 5.96, 13.87), (2.89, 1.85, 4.15, 8.01), (3.88, 2.83, 5.09, 12.11)),
     ),
 }
 
@@ -54,7 +70,7 @@ def corpus_rows(bench: Bench, name: str, arguments: argparse.Namespace) -> Itera
         raise InputError(f"{bench.data / corpus.folder} does not exist")
     scores: dict[tuple[str, str], Score] = {}
     for network in filter((arguments.network or NETWORKS).__contains__, NETWORKS):
-        for augmentation, published in zip(AUGMENTATIONS, corpus.published[network].split(), strict=True):
+        for augmentation, published in zip(AUGMENTATIONS, getattr(corpus, network), strict=True):
             if augmentation not in (arguments.augmentation or AUGMENTATIONS):
                 continue
             settings = {"augmentation.kind": augmentation, "trainer.max_time": arguments.max_time}
@@ -68,7 +84,7 @@ def corpus_rows(bench: Bench, name: str, arguments: argparse.Namespace) -> Itera
             ]
             scores[network, augmentation] = score
             ours = f"{with_interval(score)} / {percent(score.wer)}"
-            thesis = "{} % / {} %".format(*published.split("/"))
+            thesis = "{:.2f} % ({:.2f} to {:.2f}) / {:.2f} %".format(*published)
             yield Row(f"{name}, {corpus.split}", f"{network}, {augmentation}", ours, thesis, note="; ".join(tests))
 
 
@@ -91,7 +107,7 @@ def main() -> int:
                 rows.append(row)
         except InputError as error:
             rows.append(Row(name, "", "not run", note=" ".join(str(error).split())))
-    print(table(rows))
+    print_table(rows)
     return 0 if any(row.system for row in rows) else 2
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarking import head, row
+
 from crnn import InputError, Recognizer
 from crnn.corpora.provenance import read_corpus_for, select_split
 from crnn.decoding.readings import ReadingOptions
@@ -17,7 +19,6 @@ from crnn.training import load_config, train
 
 IAM = "iam"
 WASHINGTON = "washingtondb-v1.0"
-_COLUMNS = ("Data", "System", "Ours", "Thesis", "Target", "Note")
 
 
 @dataclass(frozen=True)
@@ -91,12 +92,8 @@ def with_interval(score: Score) -> str:
     return f"{percent(score.cer)} ({100 * low:.2f} to {100 * high:.2f})"
 
 
-def table(rows: list[Row]) -> str:
-    lines = [_COLUMNS]
-    for row in rows:
-        verdict = "" if row.met is None else ": met" if row.met else ": MISSED"
-        lines.append((row.data, row.system, row.ours, row.thesis, row.target + verdict, row.note))
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    padded = [[cell.ljust(width) for cell, width in zip(line, widths, strict=True)] for line in lines]
-    padded.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(line)} |" for line in padded)
+def print_table(rows: list[Row]) -> None:
+    head("Data", "System", "Ours", "Thesis", "Target", "Note")
+    for each in rows:
+        verdict = "" if each.met is None else ": met" if each.met else ": MISSED"
+        row(each.data, each.system, each.ours, each.thesis, each.target + verdict, each.note)

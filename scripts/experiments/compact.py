@@ -1,14 +1,12 @@
 """The compact network: accuracy for the time, its preprocessing, fine-tuning, confidences and export."""
 
 import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
+from benchmarking import cost_of_command
 
-from crnn import InputError, cli
 from crnn.evaluation import Score, compare
 from experiments.bench import IAM, WASHINGTON, Bench, Row, Trained, percent, with_interval
 
@@ -36,9 +34,8 @@ def _iam_sample(bench: Bench) -> Trained:
 def _derived(run: Trained, name: str, command: str, *arguments: object) -> Path:
     """The file that `crnn COMMAND` makes of a run's model."""
     path = run.folder / name
-    with redirect_stdout(sys.stderr):
-        if not path.exists() and cli.main([command, str(run.folder), *map(str, arguments), "--out", str(path)]):
-            raise InputError(f"`crnn {command}` failed on {run.folder}.")
+    if not path.exists():
+        cost_of_command(command, run.folder, *arguments, "--out", path)
     return path
 
 
