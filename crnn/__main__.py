@@ -1,6 +1,4 @@
-import sys
-
-from crnn.cli import main
+from crnn.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -55,7 +55,7 @@ def _draw_warp(figure: Figure, query: np.ndarray, reference: np.ndarray, warp: n
         "query": query,
         "reference, warped": reference[warp[..., 0], warp[..., 1]],
         "reference": reference,
-        "the query's grid on the reference": reference,
+        "the query's grid on it": reference,
     }
     darkest, lightest = max(query.max(), reference.max()), min(query.min(), reference.min())
     for axes, (title, pixels) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):

@@ -1,11 +1,13 @@
 """The `crnn` command. Each subcommand is a module with `main(arguments) -> exit code`, imported on demand."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 import crnn
 from crnn.errors import InputError
@@ -28,6 +30,14 @@ class _StandardError(logging.Handler):
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         # Looked up each time, because a progress bar swaps the stream to print above itself.
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def run(arguments: Sequence[str] | None = None) -> NoReturn:
+    """`main` as a whole process. Importing torch makes very many objects, which the collector need not walk."""
+    gc.set_threshold(100_000)
+    code = main(arguments)
+    gc.freeze()
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,7 +1,10 @@
-"""Train a recogniser. With no config, the compact network and its recipe."""
+"""Train a recogniser. With no config, the compact network and its recipe.
 
+The budget is --trainer.max_time DD:HH:MM:SS, --trainer.max_epochs or --trainer.max_steps.
+"""
+
+import argparse
 import shlex
-from argparse import SUPPRESS
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -18,21 +21,22 @@ from crnn.training.config_files import (
     load_config,
     packaged_configs,
     unknown_key,
+    unused_sections,
 )
 
 if TYPE_CHECKING:
     from crnn.training.run import Run
 
-_EPILOG = """Any --trainer.KEY goes to Lightning's Trainer. The budget is --trainer.max_time DD:HH:MM:SS,
---trainer.max_epochs or --trainer.max_steps; --trainer.devices N trains on several GPUs. Defaults depend on the
-preset and the config: --print_config shows them."""
+_EPILOG = """Any --trainer.KEY goes to Lightning's Trainer; --trainer.devices N trains on several GPUs. Defaults depend
+on the preset and the config: --print_config shows them. For a baseline's settings, give its --kind or --config with
+--help."""
 _SWITCHES = ("config", "resume", "print_config", "help")
 
 
 def main(arguments: Sequence[str]) -> int:
     rest, trainer = _without_trainer_options(arguments)
     try:
-        given = flattened(_values(_parser().parse_args(rest, defaults=False)))
+        given = flattened(_values(_parser(_kind_to_explain(rest)).parse_args(rest, defaults=False)))
     except ArgumentError as error:
         raise InputError(" ".join(str(error).split())) from None
     name, resume, only_print = (
@@ -64,10 +68,21 @@ def _values(parsed: Any) -> Any:
 class _Formatter(DefaultHelpFormatter):
     def _get_help_string(self, action: Any) -> str:
         """Without the dataclasses' defaults, which a preset or config may replace."""
-        return (action.help or "").replace("%", "%%")
+        return action.help or ""
 
 
-def _parser() -> ArgumentParser:
+def _kind_to_explain(arguments: Sequence[str]) -> str:
+    """The help lists one kind's settings, since all of them fill hundreds of lines."""
+    chooser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    chooser.add_argument("--kind", nargs="?")
+    chooser.add_argument("--config", nargs="?")
+    chosen, rest = chooser.parse_known_args(arguments)
+    if not chosen.kind and chosen.config and {"-h", "--help"} & set(rest):
+        return load_config(chosen.config).kind
+    return chosen.kind or TrainConfig.kind
+
+
+def _parser(kind: str) -> ArgumentParser:
     set_parsing_settings(docstring_parse_attribute_docstrings=True)
     parser = ArgumentParser(
         prog="crnn train",
@@ -87,10 +102,10 @@ def _parser() -> ArgumentParser:
     )
     parser.add_argument("--print_config", action="store_true", help="Print every setting as YAML, and stop.")
     parser.add_class_arguments(TrainConfig, skip={"trainer"})
-    known = {*config_keys(), *_SWITCHES}
+    shown = {key for key in (*config_keys(), *_SWITCHES) if key.partition(".")[0] not in unused_sections(kind)}
     for action in parser._actions:
-        if action.dest not in known:  # jsonargparse would offer a file for each section
-            action.help = SUPPRESS
+        if action.dest not in shown:  # jsonargparse would also offer a file for each section
+            action.help = argparse.SUPPRESS
     return parser
 
 

@@ -44,14 +44,14 @@ def load_config(
     defaults = flattened(read_yaml(stored)) if resume and stored.is_file() else _defaults(given, origin)
     resolved = build(TrainConfig, _nested(defaults | given), origin)
     for key in given:
-        if key.partition(".")[0] in _unused_sections(resolved.kind):
+        if key.partition(".")[0] in unused_sections(resolved.kind):
             raise InputError(f"{origin}: {key} has no effect on a recogniser of kind {resolved.kind}. Remove it.")
     return resolved
 
 
 def config_values(config: TrainConfig) -> dict[str, Any]:
     """Everything spelt out, so that the same run comes of it whatever later defaults are."""
-    return {key: value for key, value in plain(config).items() if key not in _unused_sections(config.kind)}
+    return {key: value for key, value in plain(config).items() if key not in unused_sections(config.kind)}
 
 
 def config_yaml(config: TrainConfig) -> str:
@@ -146,7 +146,7 @@ def _defaults(given: Values, origin: str) -> Values:
     return defaults
 
 
-def _unused_sections(kind: str) -> set[str]:
+def unused_sections(kind: str) -> set[str]:
     return {*BASELINE_KINDS, *(() if kind == "crnn" else NETWORK_SECTIONS)} - {kind}
 
 

@@ -79,3 +79,14 @@ def test_every_setting_can_be_given_as_an_option(config, cli):
     options = [f"--{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in values.items()]
     outcome = cli("train", *options, "--print_config")
     assert outcome.out == printed, outcome.err
+
+
+@pytest.mark.parametrize(
+    ("options", "section"), [([], "optimizer"), (["--kind", "hmm"], "hmm"), (["--config=usps_idm"], "deformation")]
+)
+def test_the_help_explains_one_kinds_settings(options, section, cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("train", *options, "--help")
+    printed = capsys.readouterr().out
+    assert [name for name in ("optimizer", "dtw", "deformation", "hmm") if f"--{name}." in printed] == [section]
+    assert "%%" not in printed
