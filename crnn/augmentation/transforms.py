@@ -6,6 +6,8 @@ import albumentations
 import cv2
 import numpy as np
 
+_DARK_INK = 160
+
 
 def _smooth_noise(rng: np.random.Generator, shape: tuple[int, int], spacing_px: float, deviation: float) -> np.ndarray:
     """[H, W] float32, interpolated between normal values at control points `spacing_px` apart."""
@@ -61,6 +63,41 @@ class HandVariation(_Remap):
             "source_x": (x + shear * y) / stretch + (width - 1) / 2 + _smooth_noise(rng, shape, spacing, deviation),
             "source_y": (y + rise) / zoom + (height - 1) / 2 + _smooth_noise(rng, shape, spacing, deviation),
         }
+
+
+class HandDrift(_Remap):
+    """Size, slant and baseline wander along the line, as when a writer runs out of room. With a light grid warp.
+
+    The width follows from `batch_seed`, which the call gives beside the image.
+    """
+
+    def get_params_dependent_on_data(self, params: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
+        height, width = params["shape"][:2]
+        rng = self.random_generator
+        stretch = np.exp(np.random.default_rng(data["batch_seed"]).uniform(-0.23, 0.13))
+        zoom, shear, shift = rng.uniform(-1, 1, 3).tolist()
+        added = 0.1 * abs(shear) * height  # on each side, so that no leaning letter is cut
+        shape = (height, max(1, round((width + 2 * added) * stretch)))
+        crowding, lean, rise = (_smooth_noise(rng, (1, shape[1]), 2 * height, 1) for _ in range(3))  # [1, W]
+        steps = np.exp(0.27 * crowding)
+        steps *= (width + 2 * added) / steps.sum()
+        x = steps.cumsum(axis=1) - steps / 2 - 0.5 - added  # [1, W]
+        y = np.arange(height, dtype=np.float32)[:, None] - (height - 1) / 2  # [H, 1] from the centre
+        down = (y + height * (0.06 * shift + 0.035 * rise)) * np.exp(0.1 * crowding - 0.15 * zoom)  # [H, W]
+        warp_x, warp_y = (_smooth_noise(rng, shape, height / 3, 0.021 * height) for _ in range(2))
+        return {"source_x": x + (0.4 * shear + 0.12 * lean) * y + warp_x, "source_y": down + (height - 1) / 2 + warp_y}
+
+
+class Fading(albumentations.ImageOnlyTransform):
+    """Patches of paler ink, in which hairlines break."""
+
+    def get_params_dependent_on_data(self, params: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
+        shape, rng = params["shape"][:2], self.random_generator
+        return {"lost": np.clip(_smooth_noise(rng, shape, shape[0] / 6, 90) + rng.uniform(0, 90), 0, 220)}
+
+    def apply(self, img: np.ndarray, lost: np.ndarray, **params: Any) -> np.ndarray:
+        lost = lost * min(1.0, int(img.max()) / _DARK_INK)  # or a faint line would vanish
+        return np.clip((img - lost) * (255 / (255 - 0.7 * lost)), 0, 255).astype(np.uint8)
 
 
 class StrokeWeight(albumentations.ImageOnlyTransform):

@@ -13,7 +13,7 @@ from crnn.imaging.preprocessing import Preprocessing
 from crnn.models.architecture import Architecture, EncoderSpec, StackSpec
 from crnn.text.normalisation import TextNormalisation
 
-Preset = Literal["compact", "puigcerver", "wigington"]
+Preset = Literal["compact", "compact_large", "puigcerver", "wigington"]
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,9 @@ class ModelConfig:
 class AugmentationConfig:
     """Random distortion of the training lines."""
 
-    kind: Literal["none", "grid_warp", "affine", "both", "compact"] = "none"
-    """both is grid warp, then affine; compact also varies width, slant and stroke weight."""
+    kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift"] = "none"
+    """both is grid warp, then affine; compact also varies width, slant and stroke weight; drift varies them along
+    the line, and fades the ink."""
 
 
 @dataclass(frozen=True)

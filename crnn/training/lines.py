@@ -85,8 +85,10 @@ class Lines:
 
     def training_batch(self, positions: Sequence[int], epoch: int) -> TrainingBatch:
         images, stretched = [], 0
+        batch_seed = int(np.random.SeedSequence([self._config.seed, epoch, *positions]).generate_state(3)[2])
         for position in positions:
-            pixels = self._augment(self.cache[position].pixels, self._config.seed, epoch, position)
+            seeds = (self._config.seed, epoch, position)
+            pixels = self._augment(self.cache[position].pixels, *seeds, batch_seed=batch_seed)
             needed = self._min_width_px(position)
             if pixels.shape[1] < needed:
                 pixels = cv2.resize(pixels, (needed, pixels.shape[0]))

@@ -20,6 +20,15 @@ from crnn.training.config import TrainConfig
 from crnn.training.lines import Lines, TrainingBatch
 from crnn.training.optimizers import new_optimizer
 
+_BLANK_BIAS = 6.0
+
+
+def start_with_blanks(layer: nn.Linear | nn.Conv1d) -> None:
+    """From even odds, CTC may take the space or a common letter as its filler, and then keeps it for many epochs."""
+    assert layer.bias is not None
+    nn.init.zeros_(layer.bias)
+    layer.bias.data[BLANK] = _BLANK_BIAS
+
 
 @dataclass
 class Validation:
@@ -42,6 +51,8 @@ class CtcModule(LightningModule):
             network.encoder.requires_grad_(False)
         elif config.optimizer.shortcut_weight:
             self.shortcut = nn.Conv1d(network.column_features, lines.alphabet.class_count, 3, padding=1)
+            nn.init.zeros_(self.shortcut.weight)
+            start_with_blanks(self.shortcut)
         self.train()
 
     def train(self, mode: bool = True) -> "CtcModule":

@@ -22,7 +22,8 @@ from crnn.training.config import TrainConfig
 from crnn.training.corpus import report_skipped
 from crnn.training.datamodule import LineDataModule, Placement
 from crnn.training.lines import Lines
-from crnn.training.module import CtcModule
+from crnn.training.memory import keep_freed_memory
+from crnn.training.module import CtcModule, start_with_blanks
 from crnn.training.monitor import Monitor
 from crnn.training.resuming import require_same_lines
 from crnn.training.run_folder import RunFolder
@@ -49,10 +50,13 @@ def fit_network(config: TrainConfig, corpus: Corpus, folder: RunFolder, until_th
                 f"Cannot resume {folder.path} on {trainer.world_size} devices: it ran on {resumed.training['ranks']}."
             )
 
+    keep_freed_memory()
     torch.manual_seed(config.seed)
     network = CRNN(config.model.architecture, config.preprocessing.height_px, lines.alphabet.class_count)
     if start:
         _take_weights(network, start, config.init)
+    elif config.optimizer.shortcut_weight:  # the thesis's recipes start as published
+        start_with_blanks(network.output)
     module = CtcModule(network, lines, config)
     header = Header("crnn", plain(network.architecture), lines.alphabet.characters, config.preprocessing, config.text)
     digests = [*lines.training_digests(), *(trained_on(start) if start else ())]

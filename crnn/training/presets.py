@@ -15,6 +15,30 @@ _THESIS_RECIPE = {
     "optimizer.loss_per": "character",
 }
 
+_COMPACT_RECIPE = {
+    "preprocessing.correct_slant": True,
+    "preprocessing.normalise_profile": True,
+    "model.stack.dropout": 0.2,
+    "model.stack.dropout_position": "both",
+    "augmentation.kind": "drift",
+    "optimizer.name": "muon",
+    "optimizer.learning_rate": 6e-3,
+    "optimizer.weight_decay": 0.15,
+    "optimizer.schedule": "anneal",
+    "optimizer.clip_norm": 20.0,
+    "optimizer.shortcut_weight": 0.3,
+}
+
+
+def _residual_encoder(first: int, *stages: int) -> list[dict[str, Any]]:
+    """Each stage halves the height and adds a residual block. A frame is four pixels wide."""
+    blocks: list[dict[str, Any]] = [{"channels": first, "kernel": 5, "stride": _HALVE}]
+    for index, channels in enumerate(stages):
+        blocks.append({"channels": channels, "stride": _HALVE_HEIGHT if index else _HALVE})
+        blocks.append({"channels": channels, "residual": True})
+    return blocks
+
+
 PRESETS: dict[str, dict[str, Any]] = {
     "puigcerver": {
         **_THESIS_RECIPE,
@@ -51,29 +75,21 @@ PRESETS: dict[str, dict[str, Any]] = {
         "optimizer.learning_rate": 5e-5,
     },
     "compact": {
-        "preprocessing.correct_slant": True,
-        "preprocessing.normalise_profile": True,
-        "model.encoder.blocks": [
-            {"channels": 24, "kernel": 5, "stride": _HALVE},
-            {"channels": 48, "stride": _HALVE},
-            {"channels": 48, "residual": True},
-            {"channels": 64, "stride": _HALVE_HEIGHT},
-            {"channels": 64, "residual": True},
-            {"channels": 96, "stride": _HALVE_HEIGHT},
-            {"channels": 96, "residual": True},
-        ],
+        **_COMPACT_RECIPE,
+        "model.encoder.blocks": _residual_encoder(24, 48, 64, 96),
         "model.stack.projection": 192,
         "model.stack.layers": 2,
         "model.stack.cells": 128,
-        "model.stack.dropout": 0.25,
-        "model.stack.dropout_position": "both",
-        "augmentation.kind": "compact",
-        "optimizer.name": "muon",
+    },
+    "compact_large": {
+        **_COMPACT_RECIPE,
+        "preprocessing.height_px": 64,
+        "model.encoder.blocks": _residual_encoder(32, 64, 128, 192),
+        "model.stack.projection": 384,
+        "model.stack.layers": 3,
+        "model.stack.cells": 256,
+        "batch.max_pixels": 1_000_000,
         "optimizer.learning_rate": 3e-3,
-        "optimizer.weight_decay": 0.05,
-        "optimizer.schedule": "anneal",
-        "optimizer.clip_norm": 20.0,
-        "optimizer.shortcut_weight": 0.3,
     },
 }
 

@@ -3,7 +3,7 @@ import pytest
 
 from crnn.augmentation import Augmenter
 
-KINDS = ["grid_warp", "affine", "both", "compact"]
+KINDS = ["grid_warp", "affine", "both", "compact", "drift"]
 
 
 @pytest.fixture
@@ -41,3 +41,31 @@ def test_the_grid_warp_moves_its_control_points_by_three_pixels():
     augment = Augmenter("grid_warp", 128)
     shifts = [(augment(ramp, seed) - ramp.astype(int))[25:101:25, 25:226:25] for seed in range(30)]
     assert np.std(shifts) == pytest.approx(3, rel=0.1)
+
+
+def test_drift_stretches_the_lines_of_a_batch_alike(line):
+    augment = Augmenter("drift", 80)
+    widths = np.array([[augment(line, seed, batch_seed=batch).shape[1] for seed in range(5)] for batch in range(8)])
+    assert np.ptp(widths, axis=1).max() < 0.05 * line.shape[1]
+    assert np.ptp(widths.mean(axis=1)) > 0.15 * line.shape[1]
+
+
+def test_drift_keeps_the_first_and_the_last_stroke():
+    pixels = np.zeros((48, 300), np.uint8)
+    pixels[14:34, 8:14] = pixels[14:34, -14:-8] = 255
+    augment = Augmenter("drift", 48)
+    for seed in range(50):
+        columns = augment(pixels, seed).sum(axis=0)
+        assert min(columns[:40].sum(), columns[-40:].sum()) > 0.15 * pixels.sum() / 2
+
+
+def test_drift_does_not_erase_faint_ink(line):
+    augment = Augmenter("drift", 80)
+    assert all(augment(line // 8, seed).sum() > 0.4 * (line // 8).sum() for seed in range(30))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", [(48, 1), (1, 30), (8, 3)])
+def test_the_smallest_images_pass(kind, shape):
+    result = Augmenter(kind, shape[0])(np.full(shape, 255, np.uint8), 0)
+    assert (len(result), result.size > 0) == (shape[0], True)

@@ -1,13 +1,15 @@
 import pytest
 import torch
 
+from crnn.batching.padding import PaddedLines
 from crnn.errors import InputError
 from crnn.models.architecture import StackSpec
 from crnn.models.crnn import CRNN
 from crnn.models.recurrent import QuickDropout, RecurrentStack, run_dense, run_packed
+from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config
 
-PRESETS = ["compact", "puigcerver", "wigington"]
+PRESETS = ["compact", "compact_large", "puigcerver", "wigington"]
 
 
 def network(preset, **settings):
@@ -104,6 +106,16 @@ def test_the_short_cuts_for_reading_equal_torchs_own_layers(preset):
         block.training = True  # its batch norm and dropout stay as they are
     expected, _ = module.encoder(*inputs)
     torch.testing.assert_close(found, expected, atol=1e-5 * expected.abs().max().item(), rtol=0)
+
+
+@torch.no_grad()
+def test_encoding_a_batch_in_parts_changes_nothing():
+    module, height = network("compact")
+    images, widths = batch(height, [2000, 1500, 700, 1999, 30])
+    expected, lengths = with_trained_looking_norms(module).eval()(images, widths)
+    found, found_lengths = TorchNetwork(module)(PaddedLines(images.numpy(), widths.numpy()))
+    assert found_lengths.tolist() == lengths.tolist()
+    torch.testing.assert_close(torch.from_numpy(found), expected, atol=1e-4, rtol=0)
 
 
 def test_training_hides_the_padding_too():

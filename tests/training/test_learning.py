@@ -19,7 +19,9 @@ def write_pairs(folder, texts, draw):
         (folder / f"{index:03d}.gt.txt").write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize(("preset", "rate"), [("compact", 3e-3), ("puigcerver", 3e-4), ("wigington", 1e-4)])
+@pytest.mark.parametrize(
+    ("preset", "rate"), [("compact", 6e-3), ("compact_large", 3e-3), ("puigcerver", 3e-4), ("wigington", 1e-4)]
+)
 def test_each_network_overfits(preset, rate, cli, tmp_path):
     font, run = handwriting_fonts()["kalam"], tmp_path / "run"
     for split, copies in (("train", 25), ("valid", 1)):

@@ -9,8 +9,11 @@ import torch
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from crnn import Recognizer
 from crnn.formats.model_file import read_model_file
+from crnn.recognition import frame_activations
 from crnn.training.budget import Budget, RunState, annealed
+from crnn.training.checkpoints import Checkpoint
 
 
 def events(run):
@@ -186,3 +189,15 @@ def test_the_loss_falls_under_other_settings(train, tmp_path, options):
 
 def test_a_budget_may_be_quoted():
     assert Budget.from_trainer_settings({"max_epochs": "3", "max_steps": "20"}) == Budget(epochs=3, steps=20)
+
+
+@pytest.mark.parametrize("shortcut_weight", [0, 0.3])
+def test_with_a_shortcut_both_outputs_start_out_as_blanks(shortcut_weight, train, line_folder, tmp_path):
+    options = ("--optimizer.shortcut_weight", shortcut_weight, "--optimizer.learning_rate", 1e-9)
+    assert train(*options, "--trainer.max_steps", 1).code == 0
+    frames = frame_activations(Recognizer.load(tmp_path / "run"), next(line_folder.glob("*.png")))
+    assert (frames.probabilities[:, 0].min() > 0.8) == bool(shortcut_weight)
+    if shortcut_weight:
+        shortcut = Checkpoint.load(tmp_path / "run/checkpoints/last.ckpt").training["shortcut"]
+        assert shortcut["weight"].abs().max() < 1e-6
+        assert shortcut["bias"].softmax(dim=0)[0] > 0.8
