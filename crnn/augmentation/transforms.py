@@ -96,7 +96,8 @@ class Fading(albumentations.ImageOnlyTransform):
         return {"lost": np.clip(_smooth_noise(rng, shape, shape[0] / 6, 90) + rng.uniform(0, 90), 0, 220)}
 
     def apply(self, img: np.ndarray, lost: np.ndarray, **params: Any) -> np.ndarray:
-        lost = lost * min(1.0, int(img.max()) / _DARK_INK)  # or a faint line would vanish
+        if (darkest := int(img.max())) < _DARK_INK:
+            lost = lost * (darkest / 255)  # or a faint line would vanish
         return np.clip((img - lost) * (255 / (255 - 0.7 * lost)), 0, 255).astype(np.uint8)
 
 
