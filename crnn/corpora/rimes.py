@@ -57,7 +57,10 @@ def _read_pages(root: Path, options: DataOptions) -> Corpus | None:
 
 
 def _page_lines(path: Path, split: str, images: ImagesByStem) -> Iterator[Sample | Problem]:
-    for page in parse_xml(path).iter("SinglePage"):
+    pages = list(parse_xml(path).iter("SinglePage"))
+    if not pages:
+        yield Problem(path.name, f"{path} holds no SinglePage element")
+    for page in pages:
         name = PurePosixPath(page.get("FileName", "").replace("\\", "/")).stem
         lines = list(page.iter("Line"))
         # A test page is kept whatever it holds, so that scores stay comparable.
@@ -104,7 +107,10 @@ def _read_words(root: Path) -> Corpus:
         if not (root / name).is_file() or corpus.split(split):
             continue
         folder = next((root / each for each in folder_names if (root / each).is_dir()), root / folder_names[0])
-        for number, row in read_rows(root / name):
+        rows = read_rows(root / name)
+        if not rows:
+            corpus.problems.append(Problem(name, f"{root / name} is empty"))
+        for number, row in rows:
             image, *text = row.split(maxsplit=1)
             relative = PurePosixPath(image.replace("\\", "/"))
             word_id = f"{folder.name}/{relative}"

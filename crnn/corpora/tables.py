@@ -63,6 +63,8 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
         if corpus.problems:
             raise InputError(corpus.problems[0].reason)
         return None
+    empty = (path for path in paths if split_named(path.stem) and path.is_file() and not path.stat().st_size)
+    corpus.problems += [Problem(id_below(folder, path), f"{path} is empty") for path in empty]
     lines: dict[Path, _Line] = {}
     for path in sorted(tables, key=lambda path: _rank(path, tables[path], folder)):
         _add(path, tables, folder, finder, lines, corpus)

@@ -63,7 +63,10 @@ def read_gtp(root: Path, options: DataOptions) -> Corpus | None:
     corpus = Corpus("washington-gtp", [])
     for table in tables:
         page = pages[table.stem]
-        for index, (number, row) in enumerate(read_rows(table)):
+        rows = read_rows(table)
+        if not rows:
+            corpus.problems.append(Problem(table.name, f"{table} is empty"))
+        for index, (number, row) in enumerate(rows):
             word_id = f"{table.stem}-{index:03d}"
             *edges, word = row.split(maxsplit=4)
             try:

@@ -52,6 +52,20 @@ def test_word_lists(tmp_path):
     ]
 
 
+def test_an_empty_word_list_is_named(tmp_path):
+    (tmp_path / "groundtruth_training_icdar2011.txt").write_text("lot_1/1_L/1_L_0.tiff bien\n")
+    (tmp_path / "grount_truth_test_icdar2011.txt").touch()
+    [problem] = read(tmp_path, level="words").problems
+    assert problem.failed and "grount_truth_test_icdar2011.txt is empty" in problem.reason
+
+
+def test_a_file_without_pages_is_named(tmp_path):
+    write_pages(tmp_path / "training_2011.xml", {"train-0": ["un"]})
+    write_pages(tmp_path / "eval_2011_annotated.xml", {})
+    [problem] = read(tmp_path).problems
+    assert problem.failed and "eval_2011_annotated.xml holds no SinglePage" in problem.reason
+
+
 @pytest.mark.realdata
 def test_every_line_of_the_real_excerpt_is_accounted_for(real_data):
     [path] = (real_data / "rimes").rglob("*.xml")

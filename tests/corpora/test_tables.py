@@ -118,3 +118,9 @@ def test_any_text_is_a_table_or_no_table_or_refused(tmp_path_factory, text, suff
 def test_a_writer_is_not_taken_for_a_missing_text(tmp_path):
     write(tmp_path, {"a.png": None, "b.png": None, "labels.csv": "image,writer\na.png,Max\nb.png,Eva\n"})
     assert [sample.text for sample in read(tmp_path).samples] == [None, None]
+
+
+def test_an_empty_table_of_a_split_is_named(tmp_path):
+    write(tmp_path, {**IMAGES, "train.csv": delimited(ROWS), "test.csv": ""})
+    [problem] = read(tmp_path).problems
+    assert problem.failed and "test.csv is empty" in problem.reason

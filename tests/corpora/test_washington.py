@@ -53,6 +53,13 @@ def test_gtp_words_are_cut_from_their_page_and_split_by_seed(tmp_path):
     assert held_out[0] == held_out[1] != held_out[2]
 
 
+def test_an_empty_gtp_file_is_named(tmp_path):
+    (tmp_path / "270.gtp").write_text("0 10 30 25 word\n")
+    (tmp_path / "271.gtp").touch()
+    [problem] = read(tmp_path).problems
+    assert problem.failed and "271.gtp is empty" in problem.reason
+
+
 @pytest.mark.realdata
 def test_the_real_editions(real_data):
     root = real_data / "washingtondb-v1.0"
