@@ -19,6 +19,7 @@ def default_network() -> TorchVGSLModel:
     spec = f"{VGSLRecognitionTrainingConfig().spec[:-1]} O1c{len(_CHARACTERS) + 1}]"
     network = TorchVGSLModel(vgsl=spec, codec=_CHARACTERS, model_type=["recognition"])
     network.nn[-1].lin.bias.data[0] = 10
+    network.use_legacy_polygons = False  # as in a model that kraken trains today
     network.prepare_for_inference(RecognitionInferenceConfig(accelerator="cpu", num_line_workers=0))
     return network
 

@@ -23,7 +23,7 @@ class ModelConfig:
     preset: Preset = "compact"
     """Sets the defaults of the network, its preprocessing, batches and optimiser."""
     stack_preset: Preset | None = None
-    """Take the recurrent stack from another preset."""
+    """Take the recurrent stack from another of model.preset's choices."""
     encoder: EncoderSpec = field(default_factory=EncoderSpec)
     stack: StackSpec = field(default_factory=StackSpec)
     freeze_encoder: bool = False

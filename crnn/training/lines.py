@@ -85,6 +85,7 @@ class Lines:
 
     def training_batch(self, positions: Sequence[int], epoch: int) -> TrainingBatch:
         images, stretched = [], 0
+        # The third word, since a batch of one would otherwise share a seed with its line, which takes the first two.
         batch_seed = int(np.random.SeedSequence([self._config.seed, epoch, *positions]).generate_state(3)[2])
         for position in positions:
             seeds = (self._config.seed, epoch, position)
