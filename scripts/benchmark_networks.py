@@ -5,7 +5,6 @@ They take turns, so that a slow spell of the machine meets them all.
 """
 
 import argparse
-import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -15,7 +14,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import torch
-from benchmarking import Cost, fastest, head, row
+from benchmarking import Cost, fastest, head, own_peak_gb, row
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence
 
@@ -122,7 +121,7 @@ def measure(config: TrainConfig, lines: list[PreparedLine], task: str, system: s
         _work.append(new_work(config, lines, task, system))
     time.sleep(0.1)  # the threads of the system before are still spinning
     seconds, _ = fastest(_work[0], 1)
-    return Cost(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)
+    return Cost(seconds, own_peak_gb())
 
 
 def in_turns(config: TrainConfig, task: str, systems: list[str], rounds: int) -> dict[str, Cost]:

@@ -1,14 +1,23 @@
 """What the benchmark scripts share."""
 
-import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 Result = TypeVar("Result")
+
+# A process inherits its parent's peak memory, so a small parent stands between the script and the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
 
 
 @dataclass(frozen=True)
@@ -30,12 +39,16 @@ def fastest(run: Callable[[], Result], repeats: int) -> tuple[float, Result]:
 def cost_of_command(*arguments: object) -> Cost:
     """Of `crnn ARGUMENTS`, from the start of its process to its end. Linux only."""
     command = [sys.executable, "-m", "crnn", *map(str, arguments)]
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * 1024e-9)
+    launched = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], stdout=subprocess.PIPE, check=False)
+    if launched.returncode:
+        raise subprocess.CalledProcessError(launched.returncode, command)
+    seconds, peak_kb = map(float, launched.stdout.split())
+    return Cost(seconds, peak_kb * 1024e-9)
+
+
+def own_peak_gb() -> float:
+    """Unlike getrusage, without the peak of the process that started this one. Linux only."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024e-9
 
 
 def row(*cells: object) -> None:
