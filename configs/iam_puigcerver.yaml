@@ -1,4 +1,5 @@
 # Puigcerver's network on IAM lines, as in Brinkmann (2019).
+recipe: thesis  # `--recipe fast` trains the same layers in far fewer epochs
 model:
   preset: puigcerver
 data:

@@ -1,4 +1,5 @@
 # Wigington's network on IAM words, as in Brinkmann (2019).
+recipe: thesis  # `--recipe fast` trains the same layers in far fewer epochs
 model:
   preset: wigington
 data:

@@ -26,11 +26,11 @@ from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
 from crnn.models.architecture import Architecture
 from crnn.models.crnn import CRNN
+from crnn.models.devices import has_fast_bfloat16
 from crnn.recognition.networks import WIDTH_MULTIPLE_PX, Network, frame_log_probs
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config
 from crnn.training.config import TrainConfig
-from crnn.training.precision import has_fast_bfloat16
 
 _BATCH_LINES = 8
 _ALPHABET = "".join(map(chr, range(32, 111)))  # as many characters as IAM has

@@ -3,6 +3,8 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import cv2
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -14,12 +16,43 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("cuda"):
-        import torch
+os.environ["NO_ALBUMENTATIONS_UPDATE"] = "1"  # for the tests that import it before crnn does
 
-        if not torch.cuda.is_available():
-            pytest.skip("needs a GPU")
+
+def pytest_addoption(parser):
+    parser.addoption("--simulated-gpu", action="store_true", help="run the tests marked cuda on a simulated device")
+
+
+@pytest.fixture
+def simulation(request, monkeypatch):
+    """The module of the simulated device, which `accelerator: cuda` then stands for."""
+    if not request.config.getoption("--simulated-gpu"):
+        pytest.skip("needs --simulated-gpu")
+    from crnn.training.trainer import new_trainer
+    from tests import simulated_gpu
+
+    monkeypatch.setattr(
+        "crnn.training.network_fitting.new_trainer",
+        lambda settings: new_trainer(simulated_gpu.trainer_settings(settings)),
+    )
+    return simulated_gpu
+
+
+@pytest.fixture(autouse=True)
+def gpu(request):
+    """In a test marked cuda, the name of the device."""
+    if not request.node.get_closest_marker("cuda"):
+        return None
+    if request.config.getoption("--simulated-gpu"):
+        return request.getfixturevalue("simulation").NAME
+    import torch
+
+    return "cuda" if torch.cuda.is_available() else pytest.skip("needs a GPU, or --simulated-gpu")
+
+
+@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.cuda)])
+def device(gpu):
+    return gpu or "cpu"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -79,3 +112,19 @@ def train(cli, micro_config, line_folder, tmp_path):
     return lambda *options: cli(
         "train", "--config", micro_config, "--data.root", line_folder, "--out", tmp_path / "run", *options
     )
+
+
+@pytest.fixture(scope="session")
+def word_folders(tmp_path_factory):
+    """Printed words, in a folder for each split and word."""
+    root, random = tmp_path_factory.mktemp("words"), np.random.default_rng(0)
+    for split, count in (("train", 6), ("valid", 1), ("test", 2)):
+        for word in ("hill", "lox", "ohio", "xox"):
+            (root / split / word).mkdir(parents=True)
+            for number in range(count):
+                image = np.full((48, 24 * len(word) + 8), 255, np.uint8)
+                for place, letter in enumerate(word):
+                    corner = (np.array([5 + 24 * place, 36]) + random.integers(-1, 2, 2)).tolist()
+                    cv2.putText(image, letter, corner, cv2.FONT_HERSHEY_SIMPLEX, random.uniform(1, 1.15), 0, 2)
+                cv2.imwrite(str(root / split / word / f"{split}{number}.png"), image)
+    return root

@@ -1,6 +1,7 @@
 """The augmentations by name."""
 
 import albumentations
+import cv2
 import numpy as np
 
 from crnn.augmentation.transforms import Fading, GridWarp, HandDrift, HandVariation, StrokeWeight
@@ -12,8 +13,19 @@ _GRID_WARP_HEIGHT_PX = 80  # the lowest height that the published spacing and de
 class Augmenter:
     """Distorts prepared lines. The result depends on the line and the seeds alone."""
 
-    def __init__(self, kind: str, height_px: int, words: bool = False) -> None:
-        """`kind` is none, grid_warp, affine, both, compact or drift. Affine moves `words` further than lines."""
+    def __init__(
+        self,
+        kind: str | albumentations.BasicTransform | albumentations.BaseCompose,
+        height_px: int,
+        words: bool = False,
+        width_scale: float = 1.0,
+        stroke_px: float = 1.0,
+    ) -> None:
+        """`kind` is none, grid_warp, affine, both, compact or drift, or any albumentations transform.
+
+        Affine moves `words` further than lines. `width_scale` is the preprocessing's, and `stroke_px` the most that
+        compact and drift add to a stroke.
+        """
         scale = min(1.0, height_px / _GRID_WARP_HEIGHT_PX)
         grid_warp = GridWarp(spacing_px=25 * scale, deviation_px=3 * scale)
         degrees, across = (5.0, 0.05) if words else (2.5, 0.02)
@@ -31,12 +43,19 @@ class Augmenter:
             "grid_warp": [grid_warp],
             "affine": [affine],
             "both": [grid_warp, affine],
-            "compact": [HandVariation(), StrokeWeight(p=0.7)],
-            "drift": [HandDrift(p=1), StrokeWeight(p=0.7), Fading(p=0.5)],
+            "compact": [HandVariation(), StrokeWeight(stroke_px, p=0.7)],
+            "drift": [HandDrift(p=1), StrokeWeight(stroke_px, p=0.7), Fading(p=0.5)],
         }
-        if kind not in pipelines:
-            raise InputError(f"There is no augmentation {kind!r}. Choose from {', '.join(pipelines)}.")
-        self._pipeline = albumentations.Compose(pipelines[kind])
+        if isinstance(kind, albumentations.BasicTransform | albumentations.BaseCompose):
+            self._pipeline = albumentations.Compose([kind])
+        elif isinstance(kind, str) and kind in pipelines:
+            self._pipeline = albumentations.Compose(pipelines[kind])
+        else:
+            raise InputError(
+                f"There is no augmentation {kind!r}. Choose from {', '.join(pipelines)}, or give a transform of "
+                "albumentations."
+            )
+        self._width_scale = 1.0 if kind == "none" else width_scale
 
     def __call__(self, pixels: np.ndarray, *seeds: int, batch_seed: int | None = None) -> np.ndarray:
         """A distorted copy of [H, W] uint8 pixels with background 0.
@@ -46,4 +65,19 @@ class Augmenter:
         # albumentations ignores global seeds and repeats itself in workers, so each call is seeded.
         own, fallback = np.random.SeedSequence(seeds).generate_state(2).tolist()
         self._pipeline.set_random_seed(own)
-        return self._pipeline(image=pixels, batch_seed=fallback if batch_seed is None else batch_seed)["image"]
+        # Angles and distances are meant for writing in its own proportions.
+        natural = _resized(pixels, len(pixels), 1 / self._width_scale)
+        distorted = self._pipeline(image=natural, batch_seed=fallback if batch_seed is None else batch_seed)["image"]
+        if not (isinstance(distorted, np.ndarray) and distorted.dtype == np.uint8 and distorted.ndim == 2):
+            raise InputError(
+                f"An augmentation must return a grey uint8 array, and this one gave {distorted.dtype} of shape "
+                f"{list(distorted.shape)}. Leave out Normalize, ToTensorV2 and colour."
+            )
+        return _resized(distorted, len(pixels), self._width_scale * (len(pixels) / len(distorted)))
+
+
+def _resized(pixels: np.ndarray, height_px: int, across: float) -> np.ndarray:
+    if across == 1 and height_px == len(pixels):
+        return pixels
+    size = (max(1, round(pixels.shape[1] * across)), height_px)
+    return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA if across < 1 else cv2.INTER_LINEAR)

@@ -20,6 +20,18 @@ def shuffled_batches(widths: np.ndarray, size: int | None, max_columns: int, rng
     return [batches[index] for index in rng.permutation(len(batches))]
 
 
+def with_count(batches: Batches, count: int, widths: np.ndarray) -> Batches:
+    """The same lines in exactly `count` batches: the fullest are halved, or the last one's go where they add least."""
+    batches = [list(batch) for batch in batches]
+    while len(batches) < count:
+        fullest = max(batches, key=len)
+        batches.append([fullest.pop() for _ in range(len(fullest) // 2)])
+    while len(batches) > count:
+        for line in batches.pop():
+            min(batches, key=lambda batch: widths[[*batch, line]].max() * (len(batch) + 1)).append(line)
+    return batches
+
+
 def share_of_rank(batches: Batches, rank: int, rank_count: int, repeat: bool) -> Batches:
     """Equally many batches for every rank, filled up with repeated batches or else with empty ones."""
     missing = -len(batches) % rank_count

@@ -2,6 +2,9 @@
 
 A cache file is the lines' pixels one after the other, then a JSON index, then the index's length. Its name is
 a digest of all that the pixels depend on, so changed sources give another file, never stale lines.
+
+Nodes that share the folder may not share locks. So several may build a file at once: the first to finish is kept,
+and a whole file is never replaced under its readers.
 """
 
 import hashlib
@@ -10,22 +13,25 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
 import crnn
-from crnn.batching.loading import load_lines
+from crnn.batching.loading import LineReader
+from crnn.corpora.checking import room_in
 from crnn.corpora.provenance import content_digest, digest_of
-from crnn.corpora.sample import Problem, Sample
+from crnn.corpora.sample import Sample
+from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
-from crnn.imaging.lines import PreparedLine
+from crnn.imaging.lines import PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.progress import track
 
@@ -34,6 +40,8 @@ logger = logging.getLogger(__name__)
 _SUFFIX = ".lines"
 _LENGTH_BYTES = 8
 _KEPT_UNUSED_S = 30 * 24 * 3600
+_ABANDONED_S = 3600  # a builder writes all the time
+_LOCK_WAIT_S = 600
 
 
 class LineCache:
@@ -42,16 +50,14 @@ class LineCache:
     def __init__(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
         self.path = _cache_folder() / (_key(samples, preprocessing) + _SUFFIX)
         self._height_px = preprocessing.height_px
-        with FileLock(self.path.with_suffix(".lock")):
-            index = self._read_index()
-            if index is None:
-                self._tidy_folder()
-                index = self._write(samples, preprocessing)
+        with _one_builder_if_possible(self.path.with_suffix(".lock")):
+            index = self._read_index() or self._build(samples, preprocessing)
+        with suppress(OSError):  # another user's file
             self.path.touch()
         self.widths = np.array(index["widths"], dtype=np.int64)  # [N]; 0 for a line that failed
         self.digests = np.array(index["digests"], dtype=np.int64)  # [N]
         self.source_digests: list[int] = index["sources"]  # unlike the pixels', the same on every processor
-        self.blank = set(index["blank"])
+        self.rooms: list[int] = index["rooms"]  # for the rule of usable lines
         self.failures: dict[int, str] = dict(index["failures"])
         self._offsets = (np.cumsum(self.widths) - self.widths) * self._height_px
 
@@ -72,36 +78,55 @@ class LineCache:
         except (OSError, ValueError, OverflowError, KeyError, TypeError):
             return None
 
-    def _write(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> dict[str, list]:
-        index: dict[str, list] = {"widths": [], "digests": [], "blank": [], "failures": []}
-        file_content = lru_cache(maxsize=1)(_file_content)  # a page's lines come in a row
-        index["sources"] = [_source_digest(sample, file_content) for sample in samples]
-        with replacing(self.path) as stream:
-            lines = track(load_lines(samples, preprocessing), "Preparing lines", len(samples))
-            for position, line in enumerate(lines):
-                if isinstance(line, PreparedLine):
-                    stream.write(line.pixels.tobytes())
-                    index["widths"].append(line.width_px)
-                    index["digests"].append(content_digest(line))
-                    if preprocessing.is_blank(line):
-                        index["blank"].append(position)
-                else:
-                    reason = line.reason if isinstance(line, Problem) else "a network cannot read pen traces"
-                    index["widths"].append(0)
-                    index["digests"].append(0)
-                    index["failures"].append((position, reason))
-            encoded = json.dumps(index).encode()
-            stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little"))
+    def _build(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> dict[str, list]:
+        _tidy(self.path.parent)
+        with replacing(self.path, unless=lambda: self._read_index() is not None) as stream:
+            _write(stream, samples, preprocessing)
+        if (index := self._read_index()) is None:
+            raise InputError(f"{self.path} was removed or damaged as soon as it was written. Set CRNN_CACHE_DIR.")
         return index
 
-    def _tidy_folder(self) -> None:
-        """Remove what a killed process left of this file, and files that nobody has used for long."""
-        folder = self.path.parent
-        for path in folder.glob(f".{self.path.name}.*{PARTIAL_SUFFIX}"):
-            path.unlink(missing_ok=True)
-        for path in (*folder.glob(f"*{_SUFFIX}"), *folder.glob(f".*{_SUFFIX}.*{PARTIAL_SUFFIX}")):
+
+def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
+    file_content, reader = lru_cache(maxsize=1)(_file_content), LineReader()  # a page's lines come in a row
+    index: dict[str, list] = {"widths": [], "digests": [], "rooms": [], "failures": [], "sources": []}
+    for position, sample in enumerate(track(samples, "Preparing lines")):
+        width = digest = room = 0
+        try:
+            if isinstance(sample.source, PenTrace):
+                raise InputError("a network cannot read pen traces")
+            image = reader.read(sample)
+            line, room = preprocessing.apply(image), room_in(Preprocessing().apply(image))
+        except InputError as error:
+            index["failures"].append((position, str(error)))
+        else:
+            stream.write(line.pixels.tobytes())
+            width, digest = line.width_px, content_digest(line)
+        row = {"widths": width, "digests": digest, "rooms": room, "sources": _source_digest(sample, file_content)}
+        for key, value in row.items():
+            index[key].append(value)
+    encoded = json.dumps(index).encode()
+    stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little"))
+
+
+@contextmanager
+def _one_builder_if_possible(path: Path) -> Iterator[None]:
+    """The lock only saves work. It may be missing, hold on one node alone, or be left over."""
+    lock = FileLock(path)
+    with suppress(OSError, NotImplementedError):
+        lock.acquire(timeout=_LOCK_WAIT_S)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _tidy(folder: Path) -> None:
+    """Remove what killed processes left, and files that nobody has used for long."""
+    for pattern, kept_s in ((f"*{_SUFFIX}", _KEPT_UNUSED_S), (f".*{_SUFFIX}.*{PARTIAL_SUFFIX}", _ABANDONED_S)):
+        for path in folder.glob(pattern):
             with suppress(OSError):
-                if time.time() - max(path.stat().st_mtime, path.stat().st_atime) > _KEPT_UNUSED_S:
+                if time.time() - max(path.stat().st_mtime, path.stat().st_atime) > kept_s:
                     path.unlink()
 
 

@@ -32,9 +32,9 @@ def main(arguments: Sequence[str]) -> int:
 
     source = model_path(parsed.model)
     if source.suffix.lower() == ".ckpt":
-        from crnn.training.checkpoints import Checkpoint
+        from crnn.training.checkpoints import model_in_checkpoint
 
-        model = Checkpoint.load(source).model
+        model = model_in_checkpoint(source)
     else:
         model = read_model_file(source)
     if as_onnx:

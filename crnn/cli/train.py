@@ -1,4 +1,4 @@
-"""Train a recogniser. With no config, the compact network and its recipe.
+"""Train a recogniser. With no config, the compact network and the fast recipe.
 
 The budget is --trainer.max_time DD:HH:MM:SS, --trainer.max_epochs or --trainer.max_steps.
 """
@@ -13,7 +13,7 @@ from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Na
 from crnn.errors import InputError
 from crnn.formats.records import plain
 from crnn.formats.yaml_files import parse_yaml
-from crnn.training.config import TrainConfig
+from crnn.training.config import MANAGED_TRAINER_KEYS, TrainConfig
 from crnn.training.config_files import (
     config_keys,
     config_yaml,
@@ -27,9 +27,9 @@ from crnn.training.config_files import (
 if TYPE_CHECKING:
     from crnn.training.run import Run
 
-_EPILOG = """Any --trainer.KEY goes to Lightning's Trainer; --trainer.devices N trains on several GPUs. Defaults depend
-on the preset and the config: --print_config shows them. For a baseline's settings, give its --kind or --config with
---help."""
+_EPILOG = f"""--trainer.KEY goes to Lightning's Trainer, except {", ".join(MANAGED_TRAINER_KEYS)}, which crnn manages.
+--trainer.devices N trains on several GPUs. Defaults depend on the preset, the recipe and the config: --print_config
+shows them. For a baseline's settings, give its --kind or --config with --help."""
 _SWITCHES = ("config", "resume", "print_config", "help")
 
 

@@ -1,4 +1,4 @@
-"""What `crnn inspect` finds out about a corpus by opening every line."""
+"""Which lines can be trained on, and what `crnn inspect` finds out about a corpus by opening every line."""
 
 import unicodedata
 from collections import Counter
@@ -11,13 +11,28 @@ from crnn.corpora.provenance import content_digest
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
 from crnn.corpora.splits import with_training_splits
 from crnn.errors import InputError
-from crnn.imaging.lines import LineImage, PenTrace
+from crnn.imaging.lines import LineImage, PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page
 from crnn.progress import track
 from crnn.text.normalisation import TextNormalisation
 
 RARE_BELOW = 5
 _UNUSED = "unused"
+
+
+def room_in(line: PreparedLine) -> int:
+    """The most characters that a line in the default preprocessing could show: one a pixel, or 0 if it is blank."""
+    return 0 if Preprocessing().is_blank(line) else line.width_px
+
+
+def why_unusable(text: str, room: int) -> str | None:
+    """The rule for a readable training line. It knows no network, so that `inspect` and `train` always agree."""
+    if not text:
+        return "its transcription is empty"
+    if not room:
+        return "its image is blank"
+    # It most likely has another line's text.
+    return "its image is far too narrow for its transcription" if len(text) > room else None
 
 
 def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineImage]) -> dict[str, Any]:
@@ -42,12 +57,8 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
             remarks.append("it looks like a whole page; find its lines with eScriptorium, Transkribus or kraken")
         if sample.text is None:
             remarks.append("it has no transcription")
-        elif not text:
-            remarks.append("its transcription is empty")
-        elif line is not None and Preprocessing().is_blank(line):
-            remarks.append("its image is blank")
-        elif line is not None and len(text) > line.width_px:
-            remarks.append("its image is far too narrow for its transcription")
+        elif reason := why_unusable(text, len(text) if line is None else room_in(line)):
+            remarks.append(reason)
         else:
             usable.append((sample, text, split))
             if "\n" in (sample.text or "").strip():

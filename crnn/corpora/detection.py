@@ -8,6 +8,7 @@ from pathlib import Path
 
 from crnn.corpora import class_folders, digits, iam, images, pages, pairs, rimes, synthetic, tables, unipen, washington
 from crnn.corpora.files import visible_files
+from crnn.corpora.published import missing_data
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Reader, Sample
 from crnn.corpora.splits import find_split_lists, names_lines_of, with_listed_splits
 from crnn.errors import InputError
@@ -28,29 +29,6 @@ _READERS: tuple[Reader, ...] = (
     class_folders.read,
     images.read,
 )
-_WHERE_TO_GET = {
-    "iam": (
-        "IAM is free for non-commercial research: register at\n"
-        "  https://fki.tic.heia-fr.ch/databases/iam-handwriting-database\n"
-        "and unpack ascii.tgz to {root}/ascii, lines.tgz to {root}/lines (words.tgz to {root}/words)\n"
-        "and the official split to {root}/largeWriterIndependentTextLineRecognitionTask."
-    ),
-    "washingtondb-v1.0": (
-        "The Washington database is free for non-commercial research: register at\n"
-        "  https://fki.tic.heia-fr.ch/databases/washington-database\n"
-        "and unpack it so that {root}/ground_truth exists."
-    ),
-    "washington-gtp": "Put the 20 Washington pages of the word-spotting edition and their .gtp files in {root}.",
-    "rimes": "Put RIMES 2011 in {root}: its two XML files with the pages, RIMES-2011-Lines, or the word lists.",
-    "optdigits": "Put optdigits.tra and optdigits.tes, of UCI's Optical Recognition of Handwritten Digits, in {root}.",
-    "usps": "Put zip.train.gz and zip.test.gz, the ZIP code data of The Elements of Statistical Learning, in {root}.",
-    "mnist": "Put MNIST's four IDX files, such as train-images-idx3-ubyte.gz, in {root}.",
-    "pendigits": (
-        "Uncompress pendigits-orig.tra.Z and pendigits-orig.tes.Z, from UCI's Pen-Based Recognition of Handwritten "
-        "Digits, into {root}."
-    ),
-    "unipen": "Unpack UNIPEN Train-R01/V07 so that {root}/include and {root}/data/1a exist.",
-}
 _NAMED_PER_REASON = 20
 
 
@@ -76,9 +54,7 @@ def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
 
 def _detected(root: Path, options: DataOptions) -> Corpus:
     if not root.exists():
-        advice = _WHERE_TO_GET.get(root.name.lower())
-        remedy = f"\n{advice.format(root=root)}\nIf it is elsewhere, say where with --data.root." if advice else ""
-        raise InputError(f"{root} does not exist.{remedy}")
+        raise missing_data(root, root.name.lower())
     for read in _READERS:
         corpus = read(root, options)
         if corpus is not None:

@@ -35,8 +35,8 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
     if options.splits is not None:
         return corpus
     for lists in (root / _OFFICIAL_LISTS, root):
-        if find_split_lists(lists):
-            corpus.notices.append("Using IAM's official lists, with validationset1 alone for validation.")
+        if found := find_split_lists(lists):
+            corpus.notices.append(f"Using the lists {', '.join(path.name for path in found.values())} in {lists}.")
             return with_listed_splits(corpus, lists)
     if not writer_of:
         corpus.notices.append(f"{folder / 'forms.txt'} is missing, so one writer may be in several splits.")

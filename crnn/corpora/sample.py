@@ -8,6 +8,9 @@ from typing import Literal
 import numpy as np
 
 from crnn.imaging.lines import PenTrace, Region
+from crnn.setting_checks import (
+    check_settings,
+)
 
 SPLITS = ("train", "valid", "test")
 
@@ -42,6 +45,7 @@ class Corpus:
     samples: list[Sample]
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    split_origin: str = "the data's own"  # as in "Split: ..."
 
     def split(self, name: str) -> list[Sample]:
         return [sample for sample in self.samples if sample.split == name]
@@ -65,6 +69,9 @@ class DataOptions:
     """Keep the IAM rows marked err."""
     folder_labels: bool | None = None
     """Take each image's text from its folder's name; by default only where the images look like characters."""
+
+    def __post_init__(self) -> None:
+        check_settings(self)
 
 
 # A reader returns None where `root` is not in its layout.

@@ -81,7 +81,7 @@ def with_listed_splits(corpus: Corpus, folder: Path) -> Corpus:
     notices = list(corpus.notices)
     if len(samples) < len(corpus.samples):
         notices.append(f"{len(corpus.samples) - len(samples):,} lines are in no list of {folder} and are not used.")
-    return Corpus(corpus.layout, samples, problems, notices)
+    return Corpus(corpus.layout, samples, problems, notices, f"the lists in {folder}")
 
 
 def names_lines_of(corpus: Corpus, path: Path) -> bool:
@@ -129,7 +129,8 @@ def with_seeded_splits(corpus: Corpus, seed: int, valid_share: float, test_share
     split_of = {sample: held_out.get(unit, "train") for sample, unit in zip(pool, units, strict=True)}
     samples = [replace(sample, split=split_of.get(sample, sample.split)) for sample in corpus.samples]
     notice = f"The data has no {' or '.join(reversed(shares))} split: chose them {how} (split seed {seed})."
-    return replace(corpus, samples=samples, notices=[*corpus.notices, notice])
+    origin = "a seeded one" if test_share else f"{corpus.split_origin} and a seeded validation split"
+    return replace(corpus, samples=samples, notices=[*corpus.notices, notice], split_origin=origin)
 
 
 def with_training_splits(corpus: Corpus, seed: int, needs_valid: bool = True) -> Corpus:

@@ -1,21 +1,18 @@
 """What any recogniser is asked, and what it answers. Text here runs left to right, as in the image."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
 
-from crnn.errors import InputError
+from crnn.setting_checks import (
+    Rule,
+    check_settings,
+    whole,
+    within,
+)
 
 DECODERS = ("best_path", "beam", "prefix_search")
 NETWORK_OPTIONS = ("decoder", "beam_width", "lm_weight", "insertion_bonus", "tta", "tta_seed")
-# The limits keep a search's memory and its exponentials finite.
-_RANGES = {
-    "nbest": (int, 1, 10_000),
-    "beam_width": (int, 1, 10_000),
-    "lm_weight": (float, 0, 20),
-    "insertion_bonus": (float, -50, 50),
-    "tta": (int, 0, 1000),
-    "tta_seed": (int, 0, 2**64 - 1),
-}
+_DECODER = Rule(f"be one of {', '.join(DECODERS)}", DECODERS.__contains__)
+_LEVEL = Rule("be lines or words", ("lines", "words").__contains__)
 
 
 @dataclass(frozen=True)
@@ -33,17 +30,18 @@ class ReadingOptions:
     tta_seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.decoder not in (None, *DECODERS):
-            raise InputError(f"There is no decoder {self.decoder!r}. Choose from {', '.join(DECODERS)}.")
-        if self.level not in (None, "lines", "words"):
-            raise InputError(f"The level must be lines or words, not {self.level!r}.")
-        for name, (kind, least, most) in _RANGES.items():
-            value = getattr(self, name)
-            if value is None and getattr(ReadingOptions, name) is None:
-                continue
-            if not (isinstance(value, Integral if kind is int else Real) and least <= kind(value) <= most):
-                number = "a whole number" if kind is int else "a number"
-                raise InputError(f"--{name} must be {number} from {least} to {most}, not {value!r}.")
+        # The limits keep a search's memory and its exponentials finite.
+        check_settings(
+            self,
+            level=_LEVEL,
+            decoder=_DECODER,
+            nbest=whole(1, 10_000),
+            beam_width=whole(1, 10_000),
+            lm_weight=within(0, 20),
+            insertion_bonus=within(-50, 50),
+            tta=whole(0, 1000),
+            tta_seed=whole(0, 2**64 - 1),
+        )
 
 
 @dataclass(frozen=True)

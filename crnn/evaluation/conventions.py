@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from crnn.errors import InputError
+from crnn.setting_checks import (
+    check_settings,
+)
 
 TOKENISATIONS = ("whitespace", "punctuation")
 
@@ -20,8 +22,7 @@ class Scoring:
     """Delete punctuation marks first."""
 
     def __post_init__(self) -> None:
-        if self.tokenisation not in TOKENISATIONS:
-            raise InputError(f"There is no tokenisation {self.tokenisation!r}. Choose {' or '.join(TOKENISATIONS)}.")
+        check_settings(self)
 
     def characters(self, text: str) -> str:
         """Normalised `text` as it is compared."""

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
+import editdistance
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
@@ -21,16 +22,23 @@ _EDIT_NAMES = {"replace": "substitutions", "insert": "insertions", "delete": "de
 class Edits:
     """The errors of a system in one unit, characters or words."""
 
-    errors: np.ndarray  # [lines]
-    lengths: np.ndarray  # [lines] of the references
-    kinds: dict[str, int]  # substitutions, insertions and deletions
+    references: Sequence[Sequence[str]]
+    hypotheses: Sequence[Sequence[str]]
 
-    @classmethod
-    def between(cls, references: Sequence[Sequence[str]], hypotheses: Sequence[Sequence[str]]) -> "Edits":
-        scripts = [Levenshtein.editops(*pair).as_list() for pair in zip(references, hypotheses, strict=True)]
+    @cached_property
+    def errors(self) -> np.ndarray:  # [lines]
+        return np.array([editdistance.eval(*pair) for pair in zip(self.references, self.hypotheses, strict=True)])
+
+    @cached_property
+    def lengths(self) -> np.ndarray:  # [lines] of the references
+        return np.array([len(each) for each in self.references])
+
+    @cached_property
+    def kinds(self) -> dict[str, int]:
+        """How many of the errors are substitutions, insertions and deletions."""
+        scripts = (Levenshtein.editops(*pair).as_list() for pair in zip(self.references, self.hypotheses, strict=True))
         tags = Counter(edit[0] for script in scripts for edit in script)
-        kinds = {name: tags[tag] for tag, name in _EDIT_NAMES.items()}
-        return cls(np.array([len(script) for script in scripts]), np.array([len(each) for each in references]), kinds)
+        return {name: tags[tag] for tag, name in _EDIT_NAMES.items()}
 
     def rate(self, lines: Any = slice(None)) -> float:
         """Over all lines, or over those that the index `lines` selects."""
@@ -45,6 +53,12 @@ class Score:
     hypotheses: list[str]
     characters: Edits
     words: Edits
+
+    @classmethod
+    def between(cls, references: Iterable[str], hypotheses: Iterable[str], scoring: Scoring | None = None) -> "Score":
+        """Of texts that are ready to be compared as they are."""
+        expected, found, words = list(references), list(hypotheses), (scoring or Scoring()).words
+        return cls(expected, found, Edits(expected, found), Edits(list(map(words, expected)), list(map(words, found))))
 
     @property
     def cer(self) -> float:
@@ -115,8 +129,7 @@ def score(
         raise InputError(f"There are {len(expected)} references but {len(found)} hypotheses. Give one for each.")
     if not any(expected):
         raise InputError("The references hold no text, so there is no error rate.")
-    words = Edits.between([scoring.words(text) for text in expected], [scoring.words(text) for text in found])
-    return Score(expected, found, Edits.between(expected, found), words)
+    return Score.between(expected, found, scoring)
 
 
 def compare(first: Score, second: Score) -> Comparison:

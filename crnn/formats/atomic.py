@@ -1,8 +1,9 @@
 """Writing a file so that it is either whole or as it was before."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,9 +13,13 @@ PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose content becomes `path` once the block has ended without an error."""
-    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
+def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[BinaryIO]:
+    """A stream whose content becomes `path` once the block has ended without an error.
+
+    `unless` says whether a file that is there by then should stay.
+    """
+    # Not the process id, which repeats on the nodes that share a folder.
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         stream = partial.open("wb")
@@ -23,7 +28,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            partial.replace(path)
+            if unless is not None:
+                with suppress(OSError):  # unlike a rename, a link fails where another process has come first
+                    os.link(partial, path)
+            if unless is None or not unless():
+                partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

@@ -15,14 +15,15 @@ from crnn.formats.records import build, plain
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.text.normalisation import TextNormalisation
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds preprocessing.width_scale, which format 1 would ignore, and CUSTOM_KIND
+CUSTOM_KIND = "custom"  # a user's own network, of which only the weights are stored
 METADATA_KEY = "crnn"
 MODEL_NAME = "model.safetensors"
 
 
 @dataclass(frozen=True)
 class Header:
-    kind: str  # crnn, or a baseline
+    kind: str  # crnn, CUSTOM_KIND or a baseline
     architecture: dict[str, Any]  # a network spelt out, or a baseline's settings
     alphabet: str
     preprocessing: Preprocessing
@@ -34,7 +35,7 @@ class Header:
         return json.dumps({"format_version": FORMAT_VERSION, **plain(self)})
 
     @classmethod
-    def from_json(cls, text: str, path: Path) -> "Header":
+    def from_json(cls, text: str, path: object) -> "Header":
         try:
             values = json.loads(text)
             version = int(values.pop("format_version"))
@@ -64,6 +65,16 @@ class ModelFile:
         # safetensors writes an array's memory as it lies, which scrambles channels-last weights.
         tensors = {key: np.array(array, order="C") for key, array in self.tensors.items()}
         return safetensors.numpy.save(tensors, metadata={METADATA_KEY: self.header.to_json()})
+
+    @classmethod
+    def from_bytes(cls, content: bytes, origin: object) -> "ModelFile":
+        try:
+            # safetensors gives the metadata of files only. It lies in the JSON after the first eight bytes.
+            index = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+            header, tensors = index["__metadata__"][METADATA_KEY], safetensors.numpy.load(content)
+        except (ValueError, KeyError, TypeError, safetensors.SafetensorError):
+            raise InputError(f"{origin} is damaged, or crnn did not write it.") from None
+        return cls(Header.from_json(header, origin), tensors)
 
     def save(self, path: Path) -> None:
         write_atomically(path, self.to_bytes())

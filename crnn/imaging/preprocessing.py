@@ -10,6 +10,11 @@ from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.imaging.profile import Profile, measure_profile, normalised
 from crnn.imaging.slant import estimate_slant
+from crnn.setting_checks import (
+    SHARE,
+    check_settings,
+    within,
+)
 
 MAX_LINE_WIDTH_PX = 20_000  # after scaling; a line of 200 characters at height 128 has about 7,000
 _FAINTEST_INK = 12  # grey levels below the paper
@@ -20,7 +25,7 @@ class Preprocessing:
     """How a line is prepared. The model file stores it, so that prediction does what training did."""
 
     height_px: int = 48
-    """Lines are scaled to this height, keeping their proportions."""
+    """Lines are scaled to this height, keeping their proportions unless width_scale is set."""
     margin_px: int = 8
     """Background added on the left and on the right."""
     enhance_contrast: bool = True
@@ -31,10 +36,11 @@ class Preprocessing:
     """Level each line, and give its letters one height and its strokes one pitch."""
     polarity: Literal["auto", "dark", "light"] = "auto"
     """Whether the ink is dark or light; auto decides for each line."""
+    width_scale: float = 1.0
+    """Multiplies each line's width. Below 1 a network has fewer frames to compute."""
 
     def __post_init__(self) -> None:
-        if not 1 <= self.height_px <= 1024 or not 0 <= self.margin_px <= 1024:
-            raise InputError("height_px must be 1 to 1024 and margin_px 0 to 1024")
+        check_settings(self, height_px=within(1, 1024), margin_px=within(0, 1024), width_scale=SHARE)
 
     def apply(self, line: LineImage) -> PreparedLine:
         is_light = self.polarity == "light" or (self.polarity == "auto" and _is_light_on_dark(line.pixels))
@@ -42,7 +48,7 @@ class Preprocessing:
         if self.correct_slant or self.normalise_profile:
             ink, to_line = self._straightened(ink)
         else:
-            ink, to_line = _resized(ink, self._scaled_width(ink), self.height_px)
+            ink, to_line = _resized(ink, self._narrowed(self._scaled_width(ink)), self.height_px)
         if self.enhance_contrast:
             ink = _with_full_contrast(ink)
         padded = cv2.copyMakeBorder(ink, 0, 0, self.margin_px, self.margin_px, cv2.BORDER_CONSTANT, value=0)
@@ -63,6 +69,9 @@ class Preprocessing:
             )
         return scaled_width
 
+    def _narrowed(self, width_px: float) -> int:
+        return max(1, round(width_px * self.width_scale))
+
     def _straightened(self, ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Resampled at twice the size, so that thin strokes survive it."""
         width = self._scaled_width(ink)
@@ -72,7 +81,7 @@ class Preprocessing:
         profile = measure_profile(clear) if self.normalise_profile else Profile.unchanged(clear)
         slant = estimate_slant(clear) if self.correct_slant else 0.0
         straight, added = normalised(clear if self.enhance_contrast else large, profile, slant)
-        scaled, _ = _resized(straight, max(1, round(straight.shape[1] / factor)), self.height_px)
+        scaled, _ = _resized(straight, self._narrowed(straight.shape[1] / factor), self.height_px)
         # Along the centre line the map is linear, and a character's box takes the line's whole height.
         across = (large.shape[1] + 2 * added) / scaled.shape[1]
         return scaled, to_line @ np.array([[across, 0, -added], [0, factor, 0], [0, 0, 1]])
@@ -81,7 +90,7 @@ class Preprocessing:
 def _resized(ink: np.ndarray, width_px: int, height_px: int) -> tuple[np.ndarray, np.ndarray]:
     """With the [3, 3] map back."""
     height, width = ink.shape
-    interpolation = cv2.INTER_AREA if height > height_px else cv2.INTER_LINEAR
+    interpolation = cv2.INTER_AREA if height > height_px or width > width_px else cv2.INTER_LINEAR
     scaled = cv2.resize(ink, (width_px, height_px), interpolation=interpolation)
     return scaled, np.diag([width / width_px, height / height_px, 1.0])
 

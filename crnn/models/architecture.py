@@ -1,9 +1,18 @@
-"""A network spelt out. Nothing here needs torch."""
+"""The words that a network is described in. Nothing here needs torch."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from crnn.errors import InputError
+from crnn.setting_checks import DROPOUT, POSITIVE, Rule, check_settings, number
+
+# Strides, as (down, across).
+HALVE = (2, 2)
+HALVE_HEIGHT = (2, 1)
+
+_STRIDE = Rule("be two positive numbers", lambda stride: min(stride) >= 1)
+_ODD = number("positive and odd", lambda size: size > 0 and size % 2 == 1)
 
 
 @dataclass(frozen=True)
@@ -19,10 +28,7 @@ class Block:
     dropout: float = 0.0  # of whole channels
 
     def __post_init__(self) -> None:
-        if min(self.channels, self.kernel, *self.stride, *(self.pool_stride or ())) < 1 or self.kernel % 2 == 0:
-            raise InputError("channels and strides must be positive, and the kernel odd")
-        if not 0 <= self.dropout < 1:
-            raise InputError("dropout must be at least 0 and below 1")
+        check_settings(self, channels=POSITIVE, kernel=_ODD, stride=_STRIDE, pool_stride=_STRIDE, dropout=DROPOUT)
 
     def size_after(self, size: Any, axis: int) -> Any:
         """The output's height (axis 0) or width (axis 1), for an int or a tensor of them."""
@@ -42,9 +48,15 @@ class EncoderSpec:
     """Follows each convolution."""
 
     def __post_init__(self) -> None:
+        check_settings(self)
         for before, block in zip((Block(1), *self.blocks), self.blocks, strict=False):
             if block.residual and (block.channels != before.channels or block.stride != (1, 1)):
                 raise InputError("a residual block must keep the channels and have stride 1")
+
+    def size_after(self, size: Any, axis: int) -> Any:
+        for block in self.blocks:
+            size = block.size_after(size, axis)
+        return size
 
 
 @dataclass(frozen=True)
@@ -67,16 +79,30 @@ class StackSpec:
     """Features that the encoder's columns are projected to first."""
 
     def __post_init__(self) -> None:
+        sizes = Rule("be positive", lambda _: all(size > 0 for size in self.layer_sizes))
+        check_settings(self, layers=POSITIVE, cells=sizes, projection=POSITIVE, dropout=DROPOUT)
         if len(self.layer_sizes) != self.layers:
             raise InputError(f"cells lists {len(self.layer_sizes)} sizes but layers is {self.layers}")
-        if min(self.layers, *self.layer_sizes, 1 if self.projection is None else self.projection) < 1:
-            raise InputError("layers, cells and projection must be positive")
-        if not 0 <= self.dropout < 1:
-            raise InputError("dropout must be at least 0 and below 1")
 
     @property
     def layer_sizes(self) -> tuple[int, ...]:
-        return (self.cells,) * max(self.layers, 1) if isinstance(self.cells, int) else self.cells
+        return (self.cells,) * self.layers if isinstance(self.cells, int) else self.cells
+
+
+@dataclass(frozen=True)
+class FrameGrid:
+    """Where a network's frames lie along a line."""
+
+    first_px: float  # the width that gives one frame
+    pixels_per_frame: float
+
+    def min_width_px(self, frames: int = 1) -> int:
+        """The narrowest line that gives this many frames."""
+        return max(1, math.ceil(self.first_px + (frames - 1) * self.pixels_per_frame))
+
+    def centre_px(self, frame: float) -> float:
+        """The middle of the columns that a frame sees."""
+        return frame * self.pixels_per_frame + self.first_px / 2
 
 
 @dataclass(frozen=True)
@@ -86,28 +112,25 @@ class Architecture:
 
     def rows(self, height_px: int) -> int:
         """The height of the encoder's output."""
-        for block in self.encoder.blocks:
-            height_px = block.size_after(height_px, axis=0)
-        return height_px
+        return self.encoder.size_after(height_px, axis=0)
 
     def frames(self, width_px: int) -> int:
-        for block in self.encoder.blocks:
-            width_px = block.size_after(width_px, axis=1)
-        return width_px
-
-    def min_width_px(self, frames: int = 1) -> int:
-        """The narrowest line that gives this many frames."""
-        width = frames
-        for block in reversed(self.encoder.blocks):
-            if block.pool_stride is not None:
-                width = (width - 1) * block.pool_stride[1] + 2
-            width = (width - 1) * block.stride[1] + 1
-        return width
+        return self.encoder.size_after(width_px, axis=1)
 
     @property
-    def pixels_per_frame(self) -> int:
-        return self.min_width_px(2) - self.min_width_px(1)
+    def grid(self) -> FrameGrid:
+        first = step = 1
+        for block in reversed(self.encoder.blocks):
+            if block.pool_stride is not None:
+                first, step = (first - 1) * block.pool_stride[1] + 2, step * block.pool_stride[1]
+            first, step = (first - 1) * block.stride[1] + 1, step * block.stride[1]
+        return FrameGrid(first, step)
 
-    def frame_centre_px(self, frame: float) -> float:
-        """The middle of the columns that a frame sees."""
-        return frame * self.pixels_per_frame + self.min_width_px() / 2
+
+@dataclass(frozen=True)
+class Design:
+    """A named network: its layers, and the height of the lines that they are made for."""
+
+    height_px: int
+    encoder: EncoderSpec
+    stack: StackSpec

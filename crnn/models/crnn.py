@@ -5,19 +5,32 @@ import torch
 from torch import Tensor, nn
 
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
+from crnn.formats.model_file import CUSTOM_KIND, ModelFile
 from crnn.formats.records import build
 from crnn.models.architecture import Architecture
 from crnn.models.encoder import Encoder
+from crnn.models.protocol import load_weights, weights_of
 from crnn.models.recurrent import RecurrentStack
+from crnn.text.alphabet import BLANK
+
+_BLANK_BIAS = 6.0
+
+
+def start_with_blanks(layer: nn.Linear | nn.Conv1d) -> None:
+    """From even odds, CTC may take the space or a common letter as its filler, and then keeps it for many epochs."""
+    assert layer.bias is not None
+    nn.init.zeros_(layer.bias)
+    layer.bias.data[BLANK] = _BLANK_BIAS
 
 
 class CRNN(nn.Module):
+    """An encoder, whose columns a recurrent stack reads, under a linear layer. `class_count` includes the blank."""
+
     def __init__(self, architecture: Architecture, height_px: int, class_count: int) -> None:
         super().__init__()
         if architecture.rows(height_px) < 1:
-            raise InputError(f"A height of {height_px} px is too low for this encoder. Raise preprocessing.height_px.")
-        self.architecture = architecture
+            raise InputError(f"A height of {height_px} px is too low for this encoder. Raise height_px.")
+        self.architecture, self.height_px = architecture, height_px
         self.encoder = Encoder(architecture.encoder)
         self.column_features = self.encoder.out_channels * architecture.rows(height_px)
         self.stack = RecurrentStack(self.column_features, architecture.stack)
@@ -36,20 +49,32 @@ class CRNN(nn.Module):
         return self.output(self.stack(columns, lengths)).float().log_softmax(dim=2)  # [T, B, classes]
 
     def weights(self) -> dict[str, np.ndarray]:
-        """Copies on the CPU: on a GPU the recurrent weights share one storage."""
-        return {name: tensor.detach().cpu().numpy().copy() for name, tensor in self.state_dict().items()}
+        return weights_of(self.state_dict())
+
+    def take_weights(self, model: ModelFile, origin: object) -> None:
+        """New characters come after the model's, and start out as unlikely as the least likely of those."""
+        weights, own = model.part("network"), self.weights()
+        known = len(weights["output.bias"])
+        if own["output.weight"].shape[1] == weights["output.weight"].shape[1]:
+            weights["output.weight"] = np.concatenate([weights["output.weight"], own["output.weight"][known:]])
+            new_bias = np.full_like(own["output.bias"][known:], weights["output.bias"].min())
+            weights["output.bias"] = np.concatenate([weights["output.bias"], new_bias])
+        misfit = f"The network in {origin} is not the one in the config. Leave model.* and the height to --init."
+        load_weights(self, weights, misfit)
 
     @classmethod
     def from_model_file(cls, model: ModelFile, origin: object) -> "CRNN":
         """In evaluation mode, on the CPU. Errors name `origin`."""
         header = model.header
+        if header.kind == CUSTOM_KIND:
+            raise InputError(
+                f"{origin} holds the weights of a network that is not crnn's own. It is read from Python, with "
+                "Recognizer.load(path, network=...)."
+            )
         if header.kind != "crnn":
             raise InputError(f"{origin} is a {header.kind} model, and this needs a network.")
         architecture = build(Architecture, header.architecture, origin)
         with torch.device("cpu"):
             network = cls(architecture, header.preprocessing.height_px, len(header.alphabet) + 1)
-        try:
-            network.load_state_dict({name: torch.from_numpy(array) for name, array in model.part("network").items()})
-        except RuntimeError:
-            raise InputError(f"{origin} is damaged: its weights do not fit its architecture.") from None
+        load_weights(network, model.part("network"), f"{origin} is damaged: its weights do not fit its architecture.")
         return network.eval()

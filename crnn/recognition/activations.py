@@ -21,5 +21,5 @@ def frame_activations(recognizer: Recognizer, image: ImageLike) -> FrameActivati
 
 def activations_along(line: PreparedLine, reader: CtcReader) -> FrameActivations:
     [log_probs] = frame_log_probs(reader.network, [line.pixels])
-    centres = np.array([reader.network.architecture.frame_centre_px(frame) for frame in range(len(log_probs))])
+    centres = np.array([reader.network.grid.centre_px(frame) for frame in range(len(log_probs))])
     return FrameActivations(line.pixels, np.exp(log_probs), centres, reader.alphabet.characters)

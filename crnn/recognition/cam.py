@@ -24,9 +24,10 @@ from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.models.cam import CamHead
 from crnn.models.crnn import CRNN
+from crnn.models.devices import find_device
 from crnn.recognition.networks import WIDTH_MULTIPLE_PX
 from crnn.recognition.overlays import draw_overlay
-from crnn.recognition.torch_network import TorchNetwork, find_device
+from crnn.recognition.torch_network import TorchNetwork
 
 _HEAD_FORMAT_VERSION = 1
 _METADATA_KEY = "crnn_cam_head"
@@ -45,10 +46,10 @@ class LineMaps:
 class ActivationMaps:
     """A frozen network with a CAM head. Get one from `crnn.training.train_cam` or with `ActivationMaps.load`."""
 
-    def __init__(self, model: str | Path, device: str = "auto") -> None:
+    def __init__(self, model: str | Path | ModelFile, device: str = "auto") -> None:
         """With a head that has learned nothing yet."""
-        self._path = model_path(model)
-        self.model = read_model_file(self._path)
+        self._path = "The model" if isinstance(model, ModelFile) else model_path(model)
+        self.model = model if isinstance(model, ModelFile) else read_model_file(model)
         self.alphabet = self.model.header.alphabet
         self.network = CRNN.from_model_file(self.model, self._path).requires_grad_(False).to(find_device(device))
         self.head = CamHead(self.network.encoder.out_channels, len(self.alphabet))
@@ -90,8 +91,8 @@ class ActivationMaps:
             peaks = self.head.typical_peak[:, None, None]
             coarse = torch.where(peaks > 0, self.head.maps(features.cpu()) / peaks, 0).numpy()  # [characters, rows, T]
         # Each frame goes where its columns are: the frames need not span the whole width.
-        architecture, (height, width) = self.network.architecture, line.pixels.shape
-        frames = (np.arange(width) + 0.5 - architecture.frame_centre_px(0)) / architecture.pixels_per_frame
+        grid, (height, width) = self.network.architecture.grid, line.pixels.shape
+        frames = (np.arange(width) + 0.5 - grid.centre_px(0)) / grid.pixels_per_frame
         rows = (np.arange(height) + 0.5) * coarse.shape[1] / height - 0.5
         x, y = np.array(np.meshgrid(frames, rows), dtype=np.float32)  # [H, W] each
         maps = {
@@ -117,7 +118,7 @@ class ActivationMaps:
         """Each line's index with its [C, rows, T] features, without padding, from the narrowest line up."""
         device = self.network.output.weight.device
         max_columns = TorchNetwork(self.network).batch_pixels // self.model.header.preprocessing.height_px
-        min_width = self.network.architecture.min_width_px()
+        min_width = self.network.architecture.grid.min_width_px()
         for batch in sorted_batches([line.shape[1] for line in lines], max_columns):
             padded = pad_lines([lines[index] for index in batch], min_width, WIDTH_MULTIPLE_PX)
             images, widths = torch.from_numpy(padded.images).to(device), torch.from_numpy(padded.widths)

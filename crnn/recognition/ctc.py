@@ -29,6 +29,7 @@ class CtcReader:
         self.alphabet = Alphabet(model.header.alphabet)
         self._model = model
         self._preprocessing = model.header.preprocessing
+        self._letter_px = self._preprocessing.height_px * self._preprocessing.width_scale / 2
         stored = model.header.decoder
         self._defaults = build(DecoderSettings, stored, "The model's decoder") if stored else DecoderSettings()
         self._latest: tuple[ReadingOptions, Decoder] | None = None
@@ -55,7 +56,7 @@ class CtcReader:
             return
         from crnn.augmentation import Augmenter  # imports torch
 
-        distort = Augmenter(_DISTORTION, self._preprocessing.height_px)
+        distort = Augmenter(_DISTORTION, self._preprocessing.height_px, width_scale=self._preprocessing.width_scale)
         for pixels, original in zip(lines, originals, strict=True):
             # A line's position is no part of the seed, so that its result does not depend on the other lines.
             copies = [distort(pixels, options.tta_seed, copy) for copy in range(options.tta)]
@@ -128,9 +129,9 @@ class CtcReader:
 
     def _spans(self, emissions: list[Emission]) -> tuple[Span, ...]:
         """CTC marks a character with a spike, so each is widened halfway to its neighbours."""
-        centre_of = self.network.architecture.frame_centre_px
+        centre_of = self.network.grid.centre_px
         centres = np.array([centre_of((each.first_frame + each.end_frame - 1) / 2) for each in emissions])
-        pitch = float(np.median(np.diff(centres))) if len(centres) > 1 else self._preprocessing.height_px / 2
+        pitch = float(np.median(np.diff(centres))) if len(centres) > 1 else self._letter_px
         middles = (centres[1:] + centres[:-1]) / 2
         starts = np.maximum(np.append(centres[0] - pitch / 2, middles), centres - 1.5 * pitch)
         ends = np.minimum(np.append(middles, centres[-1] + pitch), centres + 1.5 * pitch)

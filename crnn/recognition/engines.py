@@ -2,32 +2,43 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from crnn.decoding.readings import Reading, ReadingOptions
-from crnn.formats.model_file import ModelFile, model_path, read_model_file
+from crnn.formats.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file
 from crnn.imaging.lines import Prepared
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.onnx_network import OnnxNetwork
+
+if TYPE_CHECKING:
+    from torch import nn
 
 
 class Engine(Protocol):
     def read(self, inputs: Sequence[Prepared], options: ReadingOptions) -> list[Reading]: ...
 
 
-def load_engine(path: str | Path, device: str) -> tuple[ModelFile, Engine]:
+def load_engine(path: str | Path, device: str, network: "nn.Module | None" = None) -> tuple[ModelFile, Engine]:
     path = model_path(path)
-    if path.suffix.lower() == ".onnx":
-        network = OnnxNetwork(path, path, device)
-        return network.model, CtcReader(network, network.model)
+    if path.suffix.lower() == ".onnx" and network is None:
+        exported = OnnxNetwork(path, path, device)
+        return exported.model, CtcReader(exported, exported.model)
     model = read_model_file(path)
+    header = model.header
 
     from crnn.baselines.kinds import new_baseline
     from crnn.models.crnn import CRNN
-    from crnn.recognition.torch_network import TorchNetwork, find_device
+    from crnn.models.devices import find_device
+    from crnn.models.protocol import load_weights, measured_grid
+    from crnn.recognition.torch_network import TorchNetwork
 
-    if model.header.kind == "crnn":
+    if network is not None:
+        load_weights(network, model.part("network"), f"The weights in {path} are not those of this network.")
+        network.to(find_device(device)).eval()
+        grid = measured_grid(network, header.preprocessing.height_px, len(header.alphabet) + 1)
+        return model, CtcReader(TorchNetwork(network, grid), model)
+    if header.kind in ("crnn", CUSTOM_KIND):
         return model, CtcReader(TorchNetwork(CRNN.from_model_file(model, path).to(find_device(device))), model)
-    baseline = new_baseline(model.header.kind, model.header.architecture, find_device(device), path)
-    baseline.load_state(model.header.decoder, model.part("baseline"))
+    baseline = new_baseline(header.kind, header.architecture, find_device(device), path)
+    baseline.load_state(header.decoder, model.part("baseline"))
     return model, baseline

@@ -14,7 +14,7 @@ from crnn.decoding.decoder import Decoder, DecoderSettings
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.tuning import nats_per_character, tune
 from crnn.errors import InputError
-from crnn.evaluation.rates import count_errors
+from crnn.evaluation.scores import Score
 from crnn.formats.model_file import Header, ModelFile
 from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
@@ -64,7 +64,7 @@ def tuned(lm: NgramModel, network: Network, model: ModelFile, valid: Sequence[Sa
     def cer_with(settings: DecoderSettings) -> float:
         decoder = Decoder(alphabet, settings, lm)
         texts = (line_text(alphabet.decode(decoder.decode(each)[0].labels), header.text) for each in outputs)
-        return count_errors(zip(references, texts, strict=True)).cer
+        return Score.between(references, texts).cer
 
     entropy = nats_per_character(lm, [to_visual(reference) for reference in references])
     settings, cer = tune(cer_with, entropy, beam_width)

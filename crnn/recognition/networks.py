@@ -7,14 +7,14 @@ import numpy as np
 
 from crnn.batching.buckets import sorted_batches
 from crnn.batching.padding import PaddedLines, pad_lines
-from crnn.models.architecture import Architecture
+from crnn.models.architecture import FrameGrid
 
 # Padded widths are rounded up, because the libraries build and keep a plan for every new shape.
 WIDTH_MULTIPLE_PX = 32
 
 
 class Network(Protocol):
-    architecture: Architecture
+    grid: FrameGrid
     batch_pixels: int  # how large a batch suits the device
 
     def __call__(self, batch: PaddedLines) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +25,7 @@ def frame_log_probs(network: Network, lines: Sequence[np.ndarray]) -> list[np.nd
     """[T, classes] log-probabilities for each line of [H, W] prepared pixels, in order."""
     if not lines:
         return []
-    min_width = network.architecture.min_width_px()
+    min_width = network.grid.min_width_px()
     max_columns = network.batch_pixels // lines[0].shape[0]
     results = {}
     for batch in sorted_batches([line.shape[1] for line in lines], max_columns):

@@ -13,6 +13,7 @@ import torch
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
+from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN
 from crnn.recognition.onnx_network import OnnxNetwork, import_extra, onnx_metadata
 from crnn.recognition.torch_network import TorchNetwork
@@ -39,19 +40,19 @@ def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False) -> bytes:
     return content
 
 
-def _scribbles(network: OnnxNetwork | TorchNetwork | CRNN, height_px: int, frames: tuple[int, ...]) -> list[np.ndarray]:
+def _scribbles(grid: FrameGrid, height_px: int, frames: tuple[int, ...]) -> list[np.ndarray]:
     """A wavy stroke for each frame count. Noise would be far outside what int8's ranges are used to."""
     rng = np.random.default_rng(len(frames))
     rows = np.linspace(-1, 1, height_px)[:, None]  # [H, 1]
     lines = []
     for count in frames:
-        phase = np.cumsum(rng.uniform(0, 30 / height_px, network.architecture.min_width_px(count) + count % 3))
+        phase = np.cumsum(rng.uniform(0, 30 / height_px, grid.min_width_px(count) + count % 3))
         lines.append((255 * (abs(rows - 0.4 * np.sin(phase)) < 0.1)).astype(np.uint8))
     return lines
 
 
 def _traced(network: CRNN, height_px: int) -> bytes:
-    batch = pad_lines(_scribbles(network, height_px, _TRACED_FRAMES))
+    batch = pad_lines(_scribbles(network.architecture.grid, height_px, _TRACED_FRAMES))
     stream = BytesIO()
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore")  # about sizes that tracing might freeze, which the check rules out
@@ -92,7 +93,7 @@ def _quantised(graph: Any) -> Any:
 def _require_agreement(exported: OnnxNetwork, original: TorchNetwork, height_px: int, int8: bool, origin: Path) -> None:
     moved = []
     for frames in _CHECKED_FRAMES:
-        batch = pad_lines(_scribbles(original, height_px, frames))
+        batch = pad_lines(_scribbles(original.grid, height_px, frames))
         (found, found_lengths), (expected, lengths) = exported(batch), original(batch)
         if found.shape != expected.shape or not np.array_equal(found_lengths, lengths):
             raise InputError(f"The ONNX export of {origin} has other frames than torch, so nothing was written.")

@@ -49,7 +49,7 @@ class OnnxNetwork:
             self.model = ModelFile(header, safetensors.numpy.load(base64.b64decode(metadata[_TENSORS_KEY])))
         except (KeyError, binascii.Error, safetensors.SafetensorError):
             raise InputError(f"{origin} has damaged metadata. Export it again.") from None
-        self.architecture = build(Architecture, header.architecture, origin)
+        self.grid = build(Architecture, header.architecture, origin).grid
         # int8 scales activations by the range of the whole batch, so there each line runs alone.
         self.batch_pixels = 0 if metadata.get(_WEIGHTS_KEY) == "int8" else 1_000_000
 

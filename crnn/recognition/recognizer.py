@@ -2,16 +2,18 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from PIL import Image
 
 from crnn.batching.loading import LineReader
+from crnn.corpora.detection import report
+from crnn.corpora.provenance import read_corpus_for, select_split
 from crnn.corpora.sample import Problem, Sample
 from crnn.decoding.lexicon import read_lexicon, usable_entries
 from crnn.decoding.readings import NETWORK_OPTIONS, ReadingOptions
@@ -25,9 +27,14 @@ from crnn.recognition.transcription import Transcription, transcription_of
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
+if TYPE_CHECKING:
+    from torch import nn
+
+    from crnn.evaluation.scores import Score
+
 logger = logging.getLogger(__name__)
 
-_CHUNK_LINES = 256  # sorted by width together; memory stays the same however many lines there are
+CHUNK_LINES = 256  # sorted by width together; memory stays the same however many lines there are
 
 LexiconLike = str | os.PathLike[str] | Iterable[str]  # a file, or its entries
 
@@ -48,9 +55,12 @@ class Recognizer:
         self._latest_lexicon: tuple[list[str], tuple[str, ...]] | None = None  # as given, and as prepared
 
     @classmethod
-    def load(cls, path: str | Path, device: str = "auto") -> "Recognizer":
-        """Open a model file or a run folder. `device` is auto, cpu, cuda or cuda:N."""
-        return cls(*load_engine(path, device))
+    def load(cls, path: str | Path, device: str = "auto", network: "nn.Module | None" = None) -> "Recognizer":
+        """Open a model file or a run folder. `device` is auto, cpu, cuda or cuda:N.
+
+        A model of a network of your own needs that `network`, which takes the stored weights.
+        """
+        return cls(*load_engine(path, device, network))
 
     def predict(
         self,
@@ -76,6 +86,14 @@ class Recognizer:
             nbest, self.lexicon_entries(lexicon), level, decoder, beam_width, lm_weight, insertion_bonus, tta, tta_seed
         )
         return [result.transcription for result in self.results(samples_of(images), options)]
+
+    def evaluate(self, data: str | Path, split: str = "test", **data_options: Any) -> "Score":
+        """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
+        from crnn.recognition.evaluating import evaluate  # it imports this module
+
+        corpus = read_corpus_for(self.model, str(data), data_options)
+        report(corpus)
+        return evaluate(self, select_split(corpus, split), ReadingOptions(), split).score
 
     def align(self, image: ImageLike, text: str) -> Transcription:
         """Find the words and characters of a known `text` in its line image.
@@ -126,17 +144,22 @@ class Recognizer:
         self.decoder_settings(options)  # refuses options that do not fit
         remaining = iter(samples)
         reader = LineReader()
-        while chunk := list(islice(remaining, _CHUNK_LINES)):
+        while chunk := list(islice(remaining, CHUNK_LINES)):
             lines = [reader.prepare(sample, self.model.header.preprocessing) for sample in chunk]
-            readings = iter(self.engine.read([line for line in lines if not isinstance(line, Problem)], options))
-            for sample, line in zip(chunk, lines, strict=True):
-                if isinstance(line, Problem):
-                    result = Result(sample, None, Transcription(sample.id, "", 0.0, error=line.reason))
-                else:
-                    result = Result(sample, line, transcription_of(sample.id, next(readings), line, self.model.header))
-                if result.transcription.error:
-                    logger.warning("%s: %s", sample.id, result.transcription.error)
-                yield result
+            yield from self.read_prepared(chunk, lines, options)
+
+    def read_prepared(
+        self, samples: Sequence[Sample], lines: Sequence[Prepared | Problem], options: ReadingOptions
+    ) -> Iterator[Result]:
+        readings = iter(self.engine.read([line for line in lines if not isinstance(line, Problem)], options))
+        for sample, line in zip(samples, lines, strict=True):
+            if isinstance(line, Problem):
+                result = Result(sample, None, Transcription(sample.id, "", 0.0, error=line.reason))
+            else:
+                result = Result(sample, line, transcription_of(sample.id, next(readings), line, self.model.header))
+            if result.transcription.error:
+                logger.warning("%s: %s", sample.id, result.transcription.error)
+            yield result
 
 
 def samples_of(images: Iterable[ImageLike | PenTrace]) -> Iterator[Sample]:

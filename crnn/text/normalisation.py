@@ -5,6 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from crnn.setting_checks import (
+    check_settings,
+)
+
 # Direction marks, zero-width spaces and control codes leave no ink. The joiners U+200C and U+200D stay,
 # since they change letter shapes, and so does the soft hyphen, which transcribers use at line ends.
 _INKLESS = re.compile(
@@ -21,6 +25,9 @@ class TextNormalisation:
     """Unicode normal form."""
     reduced_alphabet: bool = False
     """Keep a-z, 0-9 and the space only: lower-case, strip accents, delete the rest."""
+
+    def __post_init__(self) -> None:
+        check_settings(self)
 
     def apply(self, text: str) -> str:
         text = _INKLESS.sub("", text)

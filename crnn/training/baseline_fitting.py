@@ -10,19 +10,20 @@ from torch.utils.tensorboard import SummaryWriter
 from crnn.baselines.contract import Examples, Progress
 from crnn.baselines.kinds import new_baseline
 from crnn.batching.loading import load_lines
+from crnn.corpora.for_training import empty_training_split, report_skipped
 from crnn.corpora.provenance import content_digest, label_digest, with_provenance
+from crnn.corpora.published import described_split
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
 from crnn.formats.model_file import Header, ModelFile
 from crnn.formats.records import plain
+from crnn.models.devices import find_device
 from crnn.progress import track
-from crnn.recognition.torch_network import find_device
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_logical, to_visual
 from crnn.training.config import TrainConfig
 from crnn.training.config_files import config_yaml
-from crnn.training.corpus import empty_training_split, report_skipped
 from crnn.training.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
@@ -39,9 +40,10 @@ def fit_baseline(config: TrainConfig, corpus: Corpus, folder: RunFolder, until_t
         return str(device)
     settings = plain(getattr(config, config.kind))
     baseline = new_baseline(config.kind, settings, device, "The config")
+    logger.info("%s", described_split(corpus, config.data, config.text))
     train, skipped = _examples(corpus.split("train"), config)
     if not train.ids:
-        raise empty_training_split(corpus, config, skipped)
+        raise empty_training_split(corpus, config.data, skipped)
     valid, _ = _examples(corpus.split("valid"), config)  # the final score names and counts its failures
     logger.info(f"{len(train.ids):,} training and {len(valid.ids):,} validation samples on {device.type}.")
 

@@ -23,7 +23,9 @@ from crnn.models.cam import CamHead
 from crnn.progress import track
 from crnn.recognition.cam import ActivationMaps
 from crnn.text.direction import to_visual
-from crnn.training.trainer import new_trainer, quiet_lightning
+from crnn.training.datamodule import LineDataModule
+from crnn.training.module import CtcModule
+from crnn.training.trainer import lone_trainer, without_lightnings_tips
 
 logger = logging.getLogger(__name__)
 
@@ -63,11 +65,18 @@ class CamModule(LightningModule):
         return torch.optim.LBFGS(self.parameters(), max_iter=_STEPS, history_size=20, line_search_fn="strong_wolfe")
 
 
-def train_cam(model: str | Path, data: str | Path, device: str = "auto", **data_options: Any) -> ActivationMaps:
+def train_cam(
+    model: str | Path | CtcModule, data: str | Path | LineDataModule, device: str = "auto", **data_options: Any
+) -> ActivationMaps:
     """Train a head for `model` on the training split of `data`. The options are `--data.*` keys, such as `level`."""
-    maps = ActivationMaps(model, device)
-    corpus = read_corpus_for(maps.model, str(data), data_options)
-    report(corpus)
+    maps = ActivationMaps(model.model_file() if isinstance(model, CtcModule) else model, device)
+    if isinstance(data, LineDataModule):
+        if data_options:
+            raise InputError(f"Give {', '.join(data_options)} to the datamodule, which has read its data already.")
+        corpus = data.corpus
+    else:
+        corpus = read_corpus_for(maps.model, str(data), data_options)
+        report(corpus)
     fit_head(maps, head_samples(corpus))
     return maps
 
@@ -79,7 +88,7 @@ def head_samples(corpus: Corpus) -> list[Sample]:
     return samples
 
 
-@quiet_lightning()
+@without_lightnings_tips()
 def fit_head(maps: ActivationMaps, samples: Sequence[Sample]) -> list[Problem]:
     """Trains `maps.head`, and returns the lines that could not be read."""
     problems: list[Problem] = []
@@ -90,8 +99,7 @@ def fit_head(maps: ActivationMaps, samples: Sequence[Sample]) -> list[Problem]:
     logger.info(f"Training the head on {len(words):,} words from {len(samples) - len(problems):,} images.")
     pooled = torch.stack([features for features, _ in words])
     occurs = torch.stack([_occurrences(text, maps.alphabet) for _, text in words]).float()
-    trainer = new_trainer({"accelerator": "cpu", "devices": 1, "num_nodes": 1, "precision": "32-true"})
-    trainer.fit_loop.max_epochs = 1
+    trainer = lone_trainer(max_epochs=1)
     trainer.fit(CamModule(maps.head, pooled), DataLoader([(pooled, occurs)], batch_size=None))  # type: ignore[arg-type]
     unreadable = {problem.id for problem in problems}
     _measure_peaks(maps, [sample for sample in samples if sample.id not in unreadable])
@@ -140,7 +148,7 @@ def _cut_into_words(maps: ActivationMaps, features: Tensor, text: str) -> list[t
     words = text.split()
     if len(words) > 1:
         columns = features.permute(2, 1, 0).flatten(1)[:, None]  # [T, 1, rows * C]
-        log_probs = maps.network.classify(columns, torch.tensor([len(columns)], device=columns.device))
+        log_probs = maps.network.classify(columns, torch.tensor([len(columns)]))
         emitted = best_path(log_probs[:, 0].cpu().numpy())
         cuts = [each.first_frame for each in emitted[1:-1] if maps.alphabet[each.label - 1] == " "]
         if len(cuts) == len(words) - 1:

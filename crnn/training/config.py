@@ -1,5 +1,6 @@
-"""Every setting of a training run. The presets fill in the network and its recipe."""
+"""Every setting of a training run. The preset and the recipe fill in the defaults."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -8,30 +9,29 @@ from crnn.baselines.dtw.settings import DtwSettings
 from crnn.baselines.hmm.settings import HmmSettings
 from crnn.corpora.sample import DataOptions
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_positive
 from crnn.imaging.preprocessing import Preprocessing
-from crnn.models.architecture import Architecture, EncoderSpec, StackSpec
+from crnn.models.presets import ModelConfig
+from crnn.setting_checks import (
+    POSITIVE,
+    at_least,
+    check_settings,
+    within,
+)
 from crnn.text.normalisation import TextNormalisation
 
-Preset = Literal["compact", "compact_large", "puigcerver", "wigington"]
-
-
-@dataclass(frozen=True)
-class ModelConfig:
-    """The network."""
-
-    preset: Preset = "compact"
-    """Sets the defaults of the network, its preprocessing, batches and optimiser."""
-    stack_preset: Preset | None = None
-    """Take the recurrent stack from another of model.preset's choices."""
-    encoder: EncoderSpec = field(default_factory=EncoderSpec)
-    stack: StackSpec = field(default_factory=StackSpec)
-    freeze_encoder: bool = False
-    """With --init: train only the recurrent stack and the output layer."""
-
-    @property
-    def architecture(self) -> Architecture:
-        return Architecture(self.encoder, self.stack)
+Recipe = Literal["thesis", "fast"]
+BUDGET_KEYS = ("max_time", "max_epochs", "max_steps")
+# The run folder and the sharding are crnn's, so these arguments of the Trainer keep these values.
+MANAGED_TRAINER_KEYS: dict[str, Any] = {
+    "logger": False,
+    "enable_checkpointing": False,
+    "enable_model_summary": False,
+    "use_distributed_sampler": False,
+    "reload_dataloaders_every_n_epochs": 1,
+    "callbacks": None,
+    "default_root_dir": None,
+    "overfit_batches": 0.0,
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class AugmentationConfig:
     kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift"] = "none"
     """both is grid warp, then affine; compact also varies width, slant and stroke weight; drift varies them along
     the line, and fades the ink."""
+    stroke_px: float = 1.0
+    """The most that compact and drift add to a stroke's width."""
+
+    def __post_init__(self) -> None:
+        check_settings(self, stroke_px=within(0, 64))
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,7 @@ class BatchConfig:
     """Processes that augment lines; null is none on the CPU and up to 4 with a GPU."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "size", "max_pixels")
-        if (self.workers or 0) < 0:
-            raise InputError("workers cannot be negative")
+        check_settings(self, size=POSITIVE, max_pixels=POSITIVE, workers=at_least(0))
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,15 @@ class OptimizerConfig:
     """What the CTC loss is averaged over."""
     shortcut_weight: float = 0.0
     """Weight of a second CTC loss straight from the encoder, which speeds up early training."""
+    block_rows: int | None = None
+    """muon treats a larger matrix as blocks of this many rows, which takes less time."""
+    rate_pixels: float | None = None
+    """The batch that learning_rate is meant for. The rate grows with the root of a larger one, over all devices, up to
+    twice. null keeps the rate as it is, and is the default where learning_rate is given."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "learning_rate", "patience", "clip_norm", "clip_value")
-        if min(self.weight_decay, self.shortcut_weight) < 0:
-            raise InputError("weight_decay and shortcut_weight cannot be negative")
+        positive = ("learning_rate", "patience", "clip_norm", "clip_value", "block_rows", "rate_pixels")
+        check_settings(self, weight_decay=at_least(0), shortcut_weight=at_least(0), **dict.fromkeys(positive, POSITIVE))
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,9 @@ class TrainConfig:
 
     kind: Literal["crnn", "dtw", "deformation", "hmm"] = "crnn"
     """The kind of recogniser."""
+    recipe: Recipe = "fast"
+    """How the network is trained, which sets the defaults of preprocessing, dropout, augmentation, batches and
+    optimiser. thesis is Brinkmann's, and the default for puigcerver and wigington; fast needs far fewer epochs."""
     out: str | None = None
     """The run folder; by default a new one in runs/."""
     seed: int = 0
@@ -116,12 +126,63 @@ class TrainConfig:
     hmm: HmmSettings = field(default_factory=HmmSettings)
 
     def __post_init__(self) -> None:
-        require_positive(self, "checkpoint_minutes")
-        if self.seed < 0:
-            raise InputError("seed cannot be negative")
+        check_settings(self, checkpoint_minutes=POSITIVE, seed=at_least(0))
         if self.model.freeze_encoder and self.init is None:
             raise InputError("model.freeze_encoder needs --init MODEL, or the encoder would stay random")
 
 
-NETWORK_SECTIONS = ("model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes")
+NETWORK_SECTIONS = ("recipe", "model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes")
 BASELINE_KINDS = ("dtw", "deformation", "hmm")
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Whichever limit comes first ends the run."""
+
+    seconds: float | None = None
+    epochs: int | None = None
+    steps: int | None = None
+
+    @classmethod
+    def from_trainer_settings(cls, settings: dict[str, Any]) -> "Budget":
+        return cls(_seconds(settings.get("max_time")), _count(settings, "max_epochs"), _count(settings, "max_steps"))
+
+    @classmethod
+    def default_for(cls, batches_per_epoch: int) -> "Budget":
+        """About 8,000 steps, within 5 to 200 epochs. Not a time, so that a seed repeats its run."""
+        return cls(epochs=min(max(round(8000 / batches_per_epoch), 5), 200))
+
+    def used_share(self, elapsed_s: float, epochs: float, steps: int) -> float:
+        used = ((elapsed_s, self.seconds), (epochs, self.epochs), (steps, self.steps))
+        return max((value / limit for value, limit in used if limit is not None), default=0.0)
+
+    def __str__(self) -> str:
+        limits = (
+            (self.seconds and round(self.seconds / 60, 2), "minutes"),
+            (self.epochs, "epochs"),
+            (self.steps, "steps"),
+        )
+        return " or ".join(f"{limit:g} {unit}" for limit, unit in limits if limit) or "no limit"
+
+
+def _seconds(value: object) -> float | None:
+    if value is None:
+        return None
+    match = re.fullmatch(r"(\d+):(\d+):(\d+):(\d+)", str(value))
+    seconds = (
+        sum(int(part) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)) if match else 0
+    )
+    if not seconds:
+        raise InputError(f"trainer.max_time is DD:HH:MM:SS, such as 00:00:10:00 for ten minutes, not {value}.")
+    return seconds
+
+
+def _count(settings: dict[str, Any], key: str) -> int | None:
+    value = settings.get(key)
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
+    if value is None or value == -1:
+        return None
+    if type(value) is not int or value < 1:
+        raise InputError(f"trainer.{key} must be a positive whole number, not {value}.")
+    return value

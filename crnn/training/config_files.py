@@ -1,7 +1,8 @@
-"""Building a config from its layers: defaults, preset, starting model, file, overrides."""
+"""Building a config from its layers: preset and recipe, starting model or resumed run, file, overrides."""
 
 import dataclasses
 import difflib
+import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,20 @@ from crnn.formats.model_file import read_model_file
 from crnn.formats.records import build, plain
 from crnn.formats.yaml_files import read_yaml
 from crnn.models.architecture import Block
-from crnn.training.config import BASELINE_KINDS, NETWORK_SECTIONS, ModelConfig, TrainConfig
-from crnn.training.presets import preset_values
-from crnn.training.run_folder import CONFIG_NAME, unused_run_path
+from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, NETWORK_SECTIONS, TrainConfig
+from crnn.training.recipes import is_set_by_recipes, usual_recipe, with_recipe
+from crnn.training.run_folder import CONFIG_NAME, RunFolder, unused_run_path
+
+logger = logging.getLogger(__name__)
 
 Values = dict[str, Any]  # by dotted key
+
+# Data may move and devices be named otherwise, since the lines and the ranks are compared themselves.
+_FREE_KEYS = {
+    "out", "init", "checkpoint_minutes", "data.root", "data.splits", "batch.workers", "trainer.accelerator",
+    "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices",
+}  # fmt: skip
+_LIMITS = {"optimizer.patience", *(f"trainer.{key}" for key in BUDGET_KEYS)}
 
 
 def load_config(
@@ -28,25 +38,42 @@ def load_config(
 
     With `resume`, what neither sets comes from the run in `out`, if there is one.
     """
-    given: Values = {}
+    in_file: Values = {}
     origin = "The options"
     if config is not None:
         path = _config_path(config)
-        given = _checked(flattened(read_yaml(path)), path)
+        in_file = _with_blanks_as_before(_checked(flattened(read_yaml(path)), path))
         origin = f"{path}, with the options" if overrides else str(path)
-    given |= _checked(flattened(overrides or {}), "The options")
+    options = _checked(flattened(overrides or {}), "The options")
+    given = _for_recipe(in_file, options.get("recipe"), config) | options
 
     if given.get("out") is None:
         if resume:
             raise InputError("--resume needs --out, the run folder to continue.")
         given["out"] = str(unused_run_path(Path(config or "compact").stem))
     stored = Path(given["out"]).expanduser() / CONFIG_NAME
-    defaults = flattened(read_yaml(stored)) if resume and stored.is_file() else _defaults(given, origin)
+    defaults = _stored_values(stored) if resume and stored.is_file() else _defaults(given, origin)
     resolved = build(TrainConfig, _nested(defaults | given), origin)
     for key in given:
         if key.partition(".")[0] in unused_sections(resolved.kind):
             raise InputError(f"{origin}: {key} has no effect on a recogniser of kind {resolved.kind}. Remove it.")
     return resolved
+
+
+def require_same_config(config: TrainConfig, folder: RunFolder) -> None:
+    """Limits may change, to give a run more time; all else that shapes the weights may not."""
+    # Built first, so that settings newer than the run have their defaults.
+    before = flattened(config_values(build(TrainConfig, _nested(_stored_values(folder.config)), folder.config)))
+    now = flattened(config_values(config))
+    changes = {
+        key: f"{key} was {before.get(key)} and is now {now.get(key)}"
+        for key in sorted((before.keys() | now.keys()) - _FREE_KEYS)
+        if before.get(key) != now.get(key)
+    }
+    if conflicts := [change for key, change in changes.items() if key not in _LIMITS]:
+        raise InputError(f"Cannot resume {folder.path}: {'; '.join(conflicts)}. Undo that, or choose another --out.")
+    for change in changes.values():
+        logger.info("%s.", change)
 
 
 def config_values(config: TrainConfig) -> dict[str, Any]:
@@ -126,16 +153,47 @@ def _checked(values: Values, origin: object) -> Values:
     return checked
 
 
+def _with_blanks_as_before(values: Values) -> Values:
+    """A file from before there were recipes had no start_with_blanks: a shortcut implied it."""
+    if "recipe" in values or "optimizer.shortcut_weight" not in values:
+        return values
+    return {"model.start_with_blanks": values["optimizer.shortcut_weight"] not in (0, "0")} | values
+
+
+def _stored_values(path: Path) -> Values:
+    """A run's config, with what it meant for the settings that are newer than it."""
+    values = _with_blanks_as_before(flattened(read_yaml(path)))
+    return {"recipe": usual_recipe(values["model.preset"])} | values if "model.preset" in values else values
+
+
+def _for_recipe(in_file: Values, recipe: object, name: object) -> Values:
+    """A file that names its recipe tunes that recipe, and not another one that the options choose."""
+    tuned = [key for key in in_file if is_set_by_recipes(key)]
+    if recipe is None or not tuned or in_file.get("recipe") == recipe:
+        return in_file
+    listed = ", ".join(tuned[:4]) + ", ..." * (len(tuned) > 4)
+    if "recipe" not in in_file:
+        logger.warning("%s sets %s, which the recipe %s therefore does not.", name, listed, recipe)
+        return in_file
+    logger.info("The recipe %s replaces what %s sets for %s: %s.", recipe, name, in_file["recipe"], listed)
+    return {key: value for key, value in in_file.items() if key not in tuned}
+
+
 def _defaults(given: Values, origin: str) -> Values:
     if given.get("kind", "crnn") != "crnn":
         return {}
-    names = {name: given[f"model.{name}"] for name in ("preset", "stack_preset") if f"model.{name}" in given}
-    model = build(ModelConfig, names, origin)
-    defaults = preset_values(model.preset, model.stack_preset)
+    names = {key: given[key] for key in ("recipe", "model.preset", "model.stack_preset") if key in given}
+    named = build(TrainConfig, _nested(names), origin)
+    recipe = named.recipe if "recipe" in given else usual_recipe(named.model.preset)
+    defaults = flattened(config_values(with_recipe(named.model, recipe)))
+    if "optimizer.learning_rate" in given:
+        defaults["optimizer.rate_pixels"] = None
+    if any(f"trainer.{key}" in given for key in BUDGET_KEYS):
+        defaults.pop("trainer.max_epochs", None)
     if given.get("init") is not None:
         header = read_model_file(given["init"]).header
         if header.kind != "crnn":
-            raise InputError(f"{given['init']} is a {header.kind} model; --init needs a network.")
+            raise InputError(f"{given['init']} is a {header.kind} model; --init needs one of crnn's networks.")
         defaults |= flattened(
             plain({"model": header.architecture, "preprocessing": header.preprocessing, "text": header.text})
         )

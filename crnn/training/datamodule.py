@@ -1,77 +1,311 @@
 """The Lightning datamodule, which serves every corpus."""
 
+import math
+import os
 import signal
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import itemgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
+import torch
 from pytorch_lightning import LightningDataModule
-from torch.utils.data import DataLoader
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
-from crnn.batching.buckets import Batches, share_of_rank, shuffled_batches, sorted_batches
-from crnn.training.budget import RunState
-from crnn.training.config import TrainConfig
-from crnn.training.lines import Lines
-from crnn.training.signals import STOP_SIGNALS
+from crnn.augmentation.pipelines import Augmenter
+from crnn.batching.buckets import Batches, share_of_rank, shuffled_batches, sorted_batches, with_count
+from crnn.batching.lines import Lines
+from crnn.batching.loading import load_lines
+from crnn.batching.padding import pad_lines
+from crnn.corpora.detection import read_corpus
+from crnn.corpora.for_training import for_training
+from crnn.corpora.in_memory import corpus_of_pairs
+from crnn.corpora.published import missing_data
+from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
+from crnn.errors import InputError
+from crnn.imaging.lines import Prepared
+from crnn.imaging.preprocessing import Preprocessing
+from crnn.imaging.reading import ImageLike
+from crnn.recognition.networks import WIDTH_MULTIPLE_PX
+from crnn.recognition.recognizer import CHUNK_LINES
+from crnn.text.normalisation import TextNormalisation
+from crnn.training.config import BatchConfig
+from crnn.training.recipes import FAST_PREPROCESSING, usual_pixels
+from crnn.training.trainer import STOP_SIGNALS
+
+if TYPE_CHECKING:
+    from albumentations import BaseCompose, BasicTransform
+
+Pairs = Iterable[tuple[ImageLike, str]]
 
 _VALIDATION_PIXELS = 4_000_000  # handed over at once; the network cuts them to suit its device
 
 
-@dataclass(frozen=True)
-class Placement:
-    """This process's place in the run."""
+@dataclass
+class TrainingBatch:
+    ids: list[str]
+    texts: list[str]
+    images: Tensor  # [B, 1, H, W]
+    widths: Tensor  # [B], always on the CPU
 
-    rank: int = 0
-    rank_count: int = 1
-    workers: int = 0
+    def at_least(self, min_widths_px: Sequence[int]) -> "TrainingBatch":
+        """With each line stretched to its least width."""
+        widths = torch.maximum(self.widths, torch.tensor(min_widths_px))
+        if torch.equal(widths, self.widths):
+            return self
+        images = nn.functional.pad(self.images, (0, max(0, int(widths.max()) - self.images.shape[3]))).clone()
+        for image, before, after in zip(images, self.widths.tolist(), widths.tolist(), strict=True):
+            if after > before:  # each row is a channel of a one-dimensional signal
+                image[..., :after] = nn.functional.interpolate(image[..., :before], after, mode="linear")
+        return replace(self, images=images, widths=widths)
+
+    def pin_memory(self) -> "TrainingBatch":
+        return replace(self, images=self.images.pin_memory())
+
+    def to(self, device: torch.device, non_blocking: bool = True) -> "TrainingBatch":
+        return replace(self, images=self.images.to(device, non_blocking=non_blocking))
+
+
+class ReadingBatch:
+    """Lines to be read, unpadded and on the CPU. Not a dataclass, which Lightning would search for tensors."""
+
+    def __init__(self, samples: list[Sample], lines: list[Prepared | Problem]) -> None:
+        self.samples, self.lines = samples, lines
+
+
+class TrainingSet(Dataset[TrainingBatch]):
+    """A batch depends on the seed, the epoch and its lines alone, and not on the process that makes it."""
+
+    def __init__(self, lines: Lines, augment: Augmenter, seed: int, batch_pixels: int) -> None:
+        self.lines, self.seed, self.batch_pixels = lines, seed, batch_pixels
+        self.preprocessing, self.text = lines.preprocessing, lines.text
+        self._augment = augment
+
+    def __getitem__(self, key: tuple[int, list[int]]) -> TrainingBatch:
+        (epoch, positions), lines = key, self.lines
+        # The third word, since a batch of one would otherwise share a seed with its line, which takes the first two.
+        shared = int(np.random.SeedSequence([self.seed, epoch, *positions]).generate_state(3)[2])
+        images = [self._augment(lines.cache[at].pixels, self.seed, epoch, at, batch_seed=shared) for at in positions]
+        ids, texts = [lines.samples[at].id for at in positions], [lines.texts[at] for at in positions]
+        padded = pad_lines(images, multiple_px=WIDTH_MULTIPLE_PX)
+        return TrainingBatch(ids, texts, torch.from_numpy(padded.images), torch.from_numpy(padded.widths))
+
+
+class ReadingSet(Dataset[ReadingBatch]):
+    """Lines come from `cached` where they are read again and again, and else from their sources."""
+
+    def __init__(
+        self, samples: list[Sample], preprocessing: Preprocessing, text: TextNormalisation, cached: Lines | None = None
+    ) -> None:
+        self.preprocessing, self.text = preprocessing, text
+        self._samples, self._cached = samples, cached
+
+    def __getitem__(self, positions: list[int]) -> ReadingBatch:
+        samples = [self._samples[at] for at in positions]
+        lines = map(self._cached.prepared, positions) if self._cached else load_lines(samples, self.preprocessing)
+        return ReadingBatch(samples, list(lines))
+
+
+class _Batches(DistributedSampler):
+    """This rank's batches. Lightning would deal out those of any other kind of sampler again."""
+
+    def __init__(self, batches: Batches) -> None:
+        super().__init__([], num_replicas=1, rank=0, shuffle=False)  # type: ignore[arg-type]
+        self._batches = batches
+
+    def _keys(self) -> list[Any]:
+        # Each line comes once. A rank with too few batches gets empty ones, to keep in step.
+        return share_of_rank(self._batches, *_rank_and_count(), repeat=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._keys())
+
+    def __len__(self) -> int:
+        return len(self._keys())
+
+
+class EpochBatches(_Batches):
+    """An epoch's batches follow from the seed and the epoch alone, so a resumed run meets the same ones."""
+
+    def __init__(self, lines: Lines, settings: BatchConfig, seed: int) -> None:
+        super().__init__([])
+        self._lines, self._settings = lines, settings
+        self.seed = seed
+        self.limit: int | float = 1.0  # a count or a share; Lightning's own would count from the point of resuming
+        self.resumed_at = (0, 0)  # an epoch, and how many of its batches are done
+        self.begin(0)
+
+    def begin(self, epoch: int) -> None:
+        """Lightning asks a loader for its length once, so later epochs are cut into as many batches as this one."""
+        self.epoch, self._count = epoch, len(self._shuffled(epoch))
+
+    def count_in(self, epoch: int, rank_count: int) -> int:
+        """One rank's batches, if the loader begins with this epoch."""
+        return self._limited(math.ceil(len(self._shuffled(epoch)) / rank_count))
+
+    def _limited(self, count: int) -> int:
+        return min(self.limit, count) if isinstance(self.limit, int) else max(1, int(self.limit * count))
+
+    def _shuffled(self, epoch: int) -> Batches:
+        lines, rng = self._lines, np.random.default_rng([self.seed, epoch])
+        max_columns = self._settings.max_pixels // lines.preprocessing.height_px
+        batches = shuffled_batches(lines.cache.widths[lines.train], self._settings.size, max_columns, rng)
+        return [[lines.train[index] for index in batch] for batch in batches]
+
+    def _keys(self) -> list[Any]:
+        batches = with_count(self._shuffled(self.epoch), self._count, self._lines.cache.widths)
+        own = share_of_rank(batches, *_rank_and_count(), repeat=True)
+        done = self.resumed_at[1] if self.resumed_at[0] == self.epoch else 0
+        return [(self.epoch, batch) for batch in own[done : self._limited(len(own))]]
 
 
 class LineDataModule(LightningDataModule):
-    """An epoch's batches follow from the seed and the epoch alone, so a resumed run meets the same ones."""
+    """Serves the lines of `data`: a path in any layout that crnn reads, (image, text) pairs, or pairs by split.
 
-    def __init__(self, lines: Lines, config: TrainConfig, state: RunState, placement: Placement) -> None:
+    Lines are prepared and augmented as the `fast` recipe does, unless `preprocessing` and `augmentation` say otherwise.
+    The latter is a name or any albumentations transform. `data_options` are `--data.*` keys, such as `level`.
+    """
+
+    def __init__(
+        self,
+        data: str | os.PathLike[str] | Pairs | Mapping[str, Pairs] | Corpus,
+        *,
+        height_px: int | None = None,
+        width_scale: float | None = None,
+        preprocessing: Preprocessing = FAST_PREPROCESSING,
+        text: TextNormalisation | None = None,
+        augmentation: "str | BasicTransform | BaseCompose | Augmenter | None" = "drift",
+        batch_size: int | None = None,
+        max_pixels: int | None = None,
+        workers: int | None = None,
+        seed: int = 0,
+        **data_options: Any,
+    ) -> None:
         super().__init__()
-        self.lines = lines
-        self._config = config
-        self._state = state
-        self._placement = placement
-        self.batches_in_epoch = len(self.epoch_batches(state.epoch))
+        height_px = preprocessing.height_px if height_px is None else height_px
+        width_scale = preprocessing.width_scale if width_scale is None else width_scale
+        self.preprocessing = replace(preprocessing, height_px=height_px, width_scale=width_scale)
+        self.text, self.seed = text or TextNormalisation(), seed
+        max_pixels = usual_pixels(height_px, width_scale) if max_pixels is None else max_pixels
+        self._batch = BatchConfig(batch_size, max_pixels, workers)
+        root = {"root": os.fspath(data)} if isinstance(data, str | os.PathLike) else {}
+        self._options = DataOptions(**data_options, **root)  # type: ignore[arg-type]
+        if not isinstance(augmentation, Augmenter):
+            kind, words = "none" if augmentation is None else augmentation, self._options.level == "words"
+            augmentation = Augmenter(kind, height_px, words, width_scale, height_px / FAST_PREPROCESSING.height_px)
+        self._augment = augmentation
+        if not isinstance(data, Corpus):
+            read = read_corpus(self._options) if isinstance(data, str | os.PathLike) else corpus_of_pairs(data)
+            self._untranscribed = [sample for sample in read.samples if sample.text is None]
+            data = for_training(read, self._options)
+        else:
+            self._untranscribed = []
+        self.corpus = data
+        self._train_loader: DataLoader | None = None
 
-    def epoch_batches(self, epoch: int) -> Batches:
-        """This rank's share, as positions in `lines`."""
-        config, train = self._config, self.lines.train
-        max_columns = config.batch.max_pixels // config.preprocessing.height_px
-        rng = np.random.default_rng([config.seed, epoch])
-        batches = shuffled_batches(self.lines.cache.widths[train], config.batch.size, max_columns, rng)
-        own = share_of_rank(batches, self._placement.rank, self._placement.rank_count, repeat=True)
-        # Lightning would count this limit from the point of resuming.
-        limit = config.trainer.get("limit_train_batches") or 1.0
-        count = limit if isinstance(limit, int) else max(1, int(limit * len(own)))
-        return [[train[index] for index in batch] for batch in own[:count]]
+    @cached_property
+    def lines(self) -> Lines:
+        """The training and validation lines, which are prepared on first use."""
+        return Lines(self.corpus, self._options, self.preprocessing, self.text)
+
+    @cached_property
+    def batches(self) -> EpochBatches:
+        return EpochBatches(self.lines, self._batch, self.seed)
+
+    @property
+    def alphabet(self) -> str:
+        """The characters of the usable training lines."""
+        return self.lines.alphabet.characters
 
     def train_dataloader(self) -> DataLoader:
-        batches = self.epoch_batches(self._state.epoch)
-        self.batches_in_epoch = len(batches)
-        make_batch = partial(self.lines.training_batch, epoch=self._state.epoch)
-        return _loader(batches[self._state.batch :], make_batch, self._placement.workers)
+        self.batches.begin(self.trainer.current_epoch if self.trainer else 0)
+        # Always the same loader, so that its workers outlive an epoch also where loaders are reloaded.
+        if self._train_loader is None:
+            lines, size = self.lines, self._batch.size
+            mean_pixels = lines.cache.widths[lines.train].mean() * self.preprocessing.height_px
+            pixels = int(min(size, len(lines.train)) * mean_pixels) if size else self._batch.max_pixels
+            on_gpu = self.trainer.strategy.root_device.type == "cuda" if self.trainer else torch.cuda.is_available()
+            workers = _usual_workers(on_gpu) if self._batch.workers is None else self._batch.workers
+            self._train_loader = _loader(
+                TrainingSet(lines, self._augment, self.seed, pixels),
+                self.batches,
+                num_workers=workers,
+                persistent_workers=workers > 0,
+                pin_memory=on_gpu,
+                worker_init_fn=_start_worker,
+            )
+        return self._train_loader
 
     def val_dataloader(self) -> DataLoader:
-        """Lists of positions. Each line comes once; a rank with too few gets empty lists, to keep in step."""
-        valid = self.lines.valid
-        widths = self.lines.cache.widths[valid]
-        rank_count = self._placement.rank_count
-        max_columns = min(_VALIDATION_PIXELS // self._config.preprocessing.height_px, widths.sum() // rank_count)
-        own = share_of_rank(sorted_batches(widths, max_columns), self._placement.rank, rank_count, repeat=False)
-        return _loader([[valid[index] for index in batch] for batch in own], list, workers=0)
+        lines = self.lines
+        widths = lines.cache.widths[lines.valid]
+        max_columns = min(_VALIDATION_PIXELS // self.preprocessing.height_px, widths.sum() // _rank_and_count()[1])
+        batches = [[lines.valid[index] for index in batch] for batch in sorted_batches(widths, max_columns)]
+        return _loader(ReadingSet(lines.samples, self.preprocessing, self.text, lines), _Batches(batches))
+
+    def test_dataloader(self) -> DataLoader:
+        return self._in_order(self.corpus.split("test"), "test split")
+
+    def predict_dataloader(self) -> DataLoader:
+        """The test split, and then the images that have no text."""
+        return self._in_order(self.corpus.split("test") + self._untranscribed, "test split and no image without a text")
+
+    def _in_order(self, samples: list[Sample], wanted: str) -> DataLoader:
+        if not samples:
+            raise InputError(f"{self._options.root or 'The data'} has no {wanted}.")
+        size, positions = min(CHUNK_LINES, math.ceil(len(samples) / _rank_and_count()[1])), list(range(len(samples)))
+        batches = [positions[start : start + size] for start in range(0, len(samples), size)]
+        return _loader(ReadingSet(samples, self.preprocessing, self.text), _Batches(batches))
 
 
-def _loader(batches: Any, make_batch: Callable[[list[int]], Any], workers: int) -> DataLoader:
-    return DataLoader(
-        batches, batch_size=None, collate_fn=make_batch, num_workers=workers, worker_init_fn=_start_worker
-    )
+class _PublicDataModule(LineDataModule):
+    _corpus_name: str
+
+    def __init__(self, root: str | os.PathLike[str], **settings: Any) -> None:
+        """The settings are `LineDataModule`'s."""
+        if not Path(root).expanduser().exists():
+            raise missing_data(Path(root), self._corpus_name)
+        super().__init__(root, **settings)
+
+
+class IAMDataModule(_PublicDataModule):
+    """IAM. `splits` is a folder of split lists, and `level` is lines or words."""
+
+    _corpus_name = "iam"
+
+
+class RIMESDataModule(_PublicDataModule):
+    """RIMES 2011. `level` is lines or words."""
+
+    _corpus_name = "rimes"
+
+
+class WashingtonDataModule(_PublicDataModule):
+    """The Washington database. `fold` is cv1 to cv4, and `level` is lines or words."""
+
+    _corpus_name = "washingtondb-v1.0"
+
+
+def _loader(dataset: Dataset, batches: _Batches, **options: Any) -> DataLoader:
+    """The dataset makes whole batches, so the loader hands on one item at a time."""
+    return DataLoader(dataset, sampler=batches, collate_fn=itemgetter(0), **options)
+
+
+def _rank_and_count() -> tuple[int, int]:
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        return torch.distributed.get_rank(), torch.distributed.get_world_size()
+    return 0, 1
+
+
+def _usual_workers(on_gpu: bool) -> int:
+    """On the CPU a worker would only take its core from the network."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(4, cores - 1) if on_gpu else 0
 
 
 def _start_worker(_: int) -> None:

@@ -1,6 +1,9 @@
-"""The Lightning module: CTC loss in training, best-path error counts in validation."""
+"""The Lightning module: CTC loss in training, best-path error rates in validation and test."""
 
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,108 +11,174 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
+from crnn.corpora.provenance import trained_on
+from crnn.corpora.sample import Problem
 from crnn.decoding.best_path import best_path, frames_needed
-from crnn.evaluation.rates import ErrorCounts, count_errors
-from crnn.models.crnn import CRNN
+from crnn.decoding.readings import ReadingOptions
+from crnn.errors import InputError
+from crnn.evaluation.scores import Score
+from crnn.formats.atomic import refuse_existing
+from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_file
+from crnn.formats.records import plain
+from crnn.imaging.lines import PreparedLine
+from crnn.imaging.preprocessing import Preprocessing
+from crnn.models.architecture import FrameGrid
+from crnn.models.crnn import CRNN, start_with_blanks
+from crnn.models.presets import ModelConfig, Preset
+from crnn.models.protocol import load_weights, measured_grid, weights_of
+from crnn.recognition.ctc import CtcReader
 from crnn.recognition.networks import frame_log_probs
+from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.torch_network import TorchNetwork
-from crnn.recognition.transcription import line_text
-from crnn.text.alphabet import BLANK
+from crnn.recognition.transcription import Transcription, line_text
+from crnn.text.alphabet import BLANK, Alphabet
 from crnn.text.direction import to_visual
-from crnn.training.config import TrainConfig
-from crnn.training.lines import Lines, TrainingBatch
-from crnn.training.optimizers import new_optimizer
+from crnn.training.config import OptimizerConfig, Recipe, TrainConfig
+from crnn.training.config_files import unknown_key
+from crnn.training.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
+from crnn.training.optimizers import annealed, batch_factor, new_optimizer
+from crnn.training.recipes import FAST_OPTIMIZER, usual_pixels, with_recipe
+from crnn.training.trainer import used_share_of
 
-_BLANK_BIAS = 6.0
-
-
-def start_with_blanks(layer: nn.Linear | nn.Conv1d) -> None:
-    """From even odds, CTC may take the space or a common letter as its filler, and then keeps it for many epochs."""
-    assert layer.bias is not None
-    nn.init.zeros_(layer.bias)
-    layer.bias.data[BLANK] = _BLANK_BIAS
+logger = logging.getLogger(__name__)
 
 
-@dataclass
-class Validation:
-    """What the latest validation found, by the lines' positions."""
-
-    texts: dict[int, str] = field(default_factory=dict)
-    losses: dict[int, float] = field(default_factory=dict)  # only of lines that the network can spell
-    counts: ErrorCounts = field(default_factory=ErrorCounts)
+@dataclass(frozen=True)
+class ScoredLine:
+    reference: str
+    text: str = ""
+    loss: float | None = None  # only of a line that the network can spell
 
 
 class CtcModule(LightningModule):
-    def __init__(self, network: CRNN, lines: Lines, config: TrainConfig) -> None:
+    """Trains `network`, any `LineNetwork` with a class for the blank and one for each character of `alphabet`.
+
+    The keywords are `--optimizer.*` keys, such as `learning_rate`, and default to the `fast` recipe's.
+    """
+
+    def __init__(self, network: nn.Module, alphabet: str, **optimizer: Any) -> None:
         super().__init__()
         self.network = network
-        self.lines = lines
-        self.config = config
-        self.validation = Validation()
+        self.alphabet = Alphabet(alphabet)
+        self.settings = _optimizer_settings(optimizer)
+        self.scored: dict[str, ScoredLine] = {}  # by id, in the latest validation or test
+        self.score = Score.between([], [])  # of those lines
+        self.used_share: Callable[[], float] | None = None  # of a budget that the Trainer does not know
+        self._description: ModelFile | None = None  # the model without its weights, once it has met training lines
+        self._rate = self.settings.learning_rate
         self.shortcut = None
-        if config.model.freeze_encoder:
-            network.encoder.requires_grad_(False)
-        elif config.optimizer.shortcut_weight:
-            self.shortcut = nn.Conv1d(network.column_features, lines.alphabet.class_count, 3, padding=1)
+        if self.settings.shortcut_weight and not self._has_frozen_encoder:
+            if not isinstance(network, CRNN):
+                raise InputError("shortcut_weight needs a CRNN, since the shortcut starts at its encoder. Remove it.")
+            self.shortcut = nn.Conv1d(network.column_features, self.alphabet.class_count, 3, padding=1)
             nn.init.zeros_(self.shortcut.weight)
             start_with_blanks(self.shortcut)
         self.train()
 
-    def train(self, mode: bool = True) -> "CtcModule":
-        super().train(mode)
-        if self.config.model.freeze_encoder:
-            self.network.encoder.eval()  # its batch statistics are frozen too
-        return self
+    @staticmethod
+    def load(model: str | Path, alphabet: str = "", network: nn.Module | None = None, **optimizer: Any) -> "CtcModule":
+        """A model file or run folder, to test or to train further. A CRNN's alphabet is extended by `alphabet`.
 
-    def training_step(self, batch: TrainingBatch, _: int) -> dict[str, Tensor]:
-        columns, lengths = self.network.encode(batch.images, batch.widths)  # [T, B, F], [B]
-        ctc = self._ctc_loss(self.network.classify(columns, lengths), lengths, batch.labels, batch.label_lengths)
-        loss = ctc
-        if self.shortcut is not None:
+        A model of a network of your own needs that `network`.
+        """
+        stored = read_model_file(model)
+        characters = Alphabet(stored.header.alphabet)
+        if network is None:
+            characters = characters.extended([alphabet])
+            known = CRNN.from_model_file(stored, model)
+            network = CRNN(known.architecture, known.height_px, characters.class_count)
+            network.take_weights(stored, model)
+        else:
+            load_weights(network, stored.part("network"), f"The weights in {model} are not those of this network.")
+        module = CtcModule(network, characters.characters, **optimizer)
+        module.continue_from(stored)
+        return module
+
+    def continue_from(self, model: ModelFile) -> None:
+        """Remember how the weights' model prepared its lines, and which it was trained on. Its decoder is left out."""
+        header = replace(model.header, alphabet=self.alphabet.characters, decoder={})
+        self._description = ModelFile(header, {}).with_part("provenance", model.part("provenance"))
+
+    def model_file(self) -> ModelFile:
+        return self._described().with_part("network", weights_of(self.network.state_dict()))
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write the present weights as a model file. Of several ranks, only the first writes."""
+        if self.global_rank == 0:
+            path = Path(path).expanduser()
+            if not overwrite:
+                refuse_existing(path)
+            self.model_file().save(path)
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        """How the lines were prepared that it was trained on. `LineDataModule` takes it."""
+        return self._described().header.preprocessing
+
+    def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
+        """[B, 1, H, W] images and [B] widths, to [B, T, classes] log-probabilities and [B] frame counts."""
+        scores, lengths = self.network(images, widths)
+        return scores if type(self.network) is CRNN else scores.float().log_softmax(dim=2), lengths
+
+    # Training
+
+    def on_train_start(self) -> None:
+        data = self._meet(self.trainer.train_dataloader)
+        assert isinstance(data, TrainingSet)
+        if missing := self.alphabet.missing_from([data.lines.alphabet.characters]):
+            raise InputError(f"The module's alphabet lacks {''.join(missing)!r}. Build it with the data's alphabet.")
+        known = trained_on(self._description) if self._description else ()
+        self._description = data.lines.with_provenance(ModelFile(self._header, {}), data.seed, known)
+        step_pixels = data.batch_pixels * self.trainer.world_size * self.trainer.accumulate_grad_batches
+        self._rate = self.settings.learning_rate * batch_factor(self.settings, step_pixels)
+        if self._rate != self.settings.learning_rate:
+            logger.info("The batch over all devices is larger than the recipe's, so the rate is %.2g.", self._rate)
+        is_recurrent = not isinstance(self.network, CRNN) and any(isinstance(x, nn.RNNBase) for x in self.modules())
+        if is_recurrent and self.device.type == "cuda" and self.trainer.precision == "bf16-mixed":
+            logger.warning(
+                "Under bf16-mixed, cuDNN runs recurrent layers in float16 without loss scaling, which damages their "
+                "gradients. Use 16-mixed, unless your network runs them outside autocast."
+            )
+
+    def on_train_batch_start(self, batch: TrainingBatch, batch_idx: int) -> None:
+        if type(self).configure_optimizers is not CtcModule.configure_optimizers:
+            return  # a subclass with an optimiser of its own also sets its rate
+        factor = 1.0
+        if self.settings.schedule == "anneal":
+            share = self.used_share() if self.used_share else used_share_of(self.trainer, batch_idx)
+            factor = 1.0 if share is None else annealed(share)
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = self._rate * factor
+
+    def training_step(self, batch: TrainingBatch, batch_idx: int) -> dict[str, Any]:
+        widths, batch = batch.widths, batch.at_least([min_width_px(self._grid, text) for text in batch.texts])
+        labels = [self.alphabet.encode(to_visual(text)) for text in batch.texts]
+        if self.shortcut is None or not isinstance(self.network, CRNN):
+            log_probs, lengths = self(batch.images, batch.widths)
+            loss = ctc = self._ctc_loss(log_probs.transpose(0, 1), lengths, labels)
+        else:
+            columns, lengths = self.network.encode(batch.images, batch.widths)  # [T, B, F], [B]
+            ctc = self._ctc_loss(self.network.classify(columns, lengths), lengths, labels)
             direct = self.shortcut(columns.permute(1, 2, 0)).permute(2, 0, 1).float().log_softmax(dim=2)  # [T, B, C]
-            weight = self.config.optimizer.shortcut_weight
-            loss = ctc + weight * self._ctc_loss(direct, lengths, batch.labels, batch.label_lengths)
-        return {"loss": loss, "ctc": ctc.detach()}
+            loss = ctc + self.settings.shortcut_weight * self._ctc_loss(direct, lengths, labels)
+        # A progress bar waits for the device to show it.
+        self.log("train/loss", ctc, prog_bar=self.trainer.progress_bar_callback is not None, batch_size=len(labels))
+        return {"loss": loss, "ctc": ctc.detach(), "stretched": int((batch.widths > widths).sum())}
 
-    def _ctc_loss(self, log_probs: Tensor, lengths: Tensor, labels: Tensor, label_lengths: Tensor) -> Tensor:
-        # CUDA's CTC has no deterministic backward pass.
-        device = "cpu" if torch.are_deterministic_algorithms_enabled() else log_probs.device
-        losses = nn.functional.ctc_loss(
-            log_probs.to(device), labels.to(device), lengths.cpu(), label_lengths.cpu(), BLANK, "none"
-        )
-        if self.config.optimizer.loss_per == "character":
-            losses = losses / label_lengths.to(device)
+    def _ctc_loss(self, log_probs: Tensor, lengths: Tensor, labels: list[list[int]]) -> Tensor:
+        """Of [T, B, classes] log-probabilities."""
+        # CUDA's CTC has no deterministic backward pass, and Apple's MPS has no CTC.
+        on_cpu = torch.are_deterministic_algorithms_enabled() or log_probs.device.type == "mps"
+        device = "cpu" if on_cpu else log_probs.device
+        joined = torch.from_numpy(np.concatenate(labels)).to(device, non_blocking=True)
+        counts = torch.from_numpy(np.array([len(line) for line in labels]))
+        losses = nn.functional.ctc_loss(log_probs.to(device), joined, lengths.cpu(), counts, BLANK, "none")
+        if self.settings.loss_per == "character":
+            losses = losses / counts.to(device, non_blocking=True)
         return losses.mean().to(log_probs.device)
 
-    def on_validation_start(self) -> None:
-        self.validation = Validation()
-
-    def validation_step(self, positions: list[int], _: int) -> None:
-        cache, alphabet = self.lines.cache, self.lines.alphabet
-        self.validation.texts |= dict.fromkeys(positions, "")
-        inked = [position for position in positions if position not in cache.failures and position not in cache.blank]
-        scores = frame_log_probs(TorchNetwork(self.network), [cache[position].pixels for position in inked])
-        for position, log_probs in zip(inked, scores, strict=True):
-            visual = alphabet.decode(emission.label for emission in best_path(log_probs))
-            self.validation.texts[position] = line_text(visual, self.config.text)
-            reference = to_visual(self.lines.texts[position])
-            if reference and not alphabet.missing_from([reference]) and frames_needed(reference) <= len(log_probs):
-                arrays = (log_probs[:, None], [len(log_probs)], alphabet.encode(reference), [len(reference)])
-                tensors = (torch.from_numpy(np.asarray(array)) for array in arrays)
-                self.validation.losses[position] = float(self._ctc_loss(*tensors))
-
-    def on_validation_epoch_end(self) -> None:
-        found = self.validation
-        if self.trainer.world_size > 1:
-            shares: list[Any] = [None] * self.trainer.world_size
-            torch.distributed.all_gather_object(shares, (found.texts, found.losses))
-            for texts, losses in shares:
-                found.texts |= texts
-                found.losses |= losses
-        found.counts = count_errors((self.lines.texts[position], text) for position, text in found.texts.items())
-
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return new_optimizer(self, self.network, self.config.optimizer)
+        return new_optimizer(self, self.network, self.settings)
 
     def configure_gradient_clipping(
         self,
@@ -117,11 +186,188 @@ class CtcModule(LightningModule):
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: Any = None,
     ) -> None:
-        settings = self.config.optimizer
-        if gradient_clip_val is not None:  # trainer.gradient_clip_val comes before the recipe
+        if gradient_clip_val is not None:  # the Trainer's comes before the recipe's
             self.clip_gradients(optimizer, gradient_clip_val, gradient_clip_algorithm)
             return
-        if settings.clip_value is not None:
-            nn.utils.clip_grad_value_(self.parameters(), settings.clip_value)
-        if settings.clip_norm is not None:
-            nn.utils.clip_grad_norm_(self.parameters(), settings.clip_norm)
+        if self.settings.clip_value is not None:
+            nn.utils.clip_grad_value_(self.parameters(), self.settings.clip_value)
+        if self.settings.clip_norm is not None:
+            nn.utils.clip_grad_norm_(self.parameters(), self.settings.clip_norm)
+
+    def train(self, mode: bool = True) -> "CtcModule":
+        super().train(mode)
+        if isinstance(self.network, CRNN) and self._has_frozen_encoder:
+            self.network.encoder.eval()  # its batch statistics are frozen too
+        return self
+
+    @property
+    def _has_frozen_encoder(self) -> bool:
+        weights = list(self.network.encoder.parameters()) if isinstance(self.network, CRNN) else []
+        return bool(weights) and not any(weight.requires_grad for weight in weights)
+
+    # Validation, test and prediction
+
+    def on_validation_start(self) -> None:
+        self._meet(self.trainer.val_dataloaders)
+
+    def on_test_start(self) -> None:
+        self._meet(self.trainer.test_dataloaders)
+
+    def on_predict_start(self) -> None:
+        self._meet(self.trainer.predict_dataloaders)
+
+    def validation_step(self, batch: ReadingBatch, batch_idx: int) -> None:
+        """Every line counts: one that cannot be read is all deletions."""
+        header, inked = self._header, {}
+        for sample, line in zip(batch.samples, batch.lines, strict=True):
+            self.scored[sample.id] = ScoredLine(header.text.apply(sample.text or ""))
+            if isinstance(line, PreparedLine) and not header.preprocessing.is_blank(line):
+                inked[sample.id] = line.pixels
+            elif isinstance(line, Problem) and self.trainer.state.fn != "fit":
+                logger.warning("%s: %s", line.id, line.reason)
+        scores = frame_log_probs(TorchNetwork(self.network, self._grid), list(inked.values()))
+        for line_id, log_probs in zip(inked, scores, strict=True):
+            reference, loss = self.scored[line_id].reference, None
+            wanted = to_visual(reference)
+            if wanted and not self.alphabet.missing_from([wanted]) and frames_needed(wanted) <= len(log_probs):
+                frames = torch.from_numpy(log_probs[:, None])  # [T, 1, classes]
+                loss = float(self._ctc_loss(frames, torch.tensor([len(frames)]), [self.alphabet.encode(wanted)]))
+            text = line_text(self.alphabet.decode(emission.label for emission in best_path(log_probs)), header.text)
+            self.scored[line_id] = ScoredLine(reference, text, loss)
+
+    def test_step(self, batch: ReadingBatch, batch_idx: int) -> None:
+        self.validation_step(batch, batch_idx)
+
+    def on_validation_epoch_end(self) -> None:
+        self._log_rates("valid")
+        if losses := [line.loss for line in self.scored.values() if line.loss is not None]:
+            self.log("valid/loss", float(np.mean(losses)), sync_dist=True, reduce_fx="max")
+
+    def on_test_epoch_end(self) -> None:
+        self._log_rates("test")
+
+    def _log_rates(self, split: str) -> None:
+        """Of all ranks' lines together, since a mean of their rates would be another figure."""
+        if self.trainer.world_size > 1:
+            shares: list[Any] = [None] * self.trainer.world_size
+            torch.distributed.all_gather_object(shares, self.scored)
+            self.scored = {line_id: line for share in shares for line_id, line in share.items()}
+        lines = self.scored.values()
+        self.score = Score.between((line.reference for line in lines), (line.text for line in lines))
+        rates = {f"{split}/cer": self.score.cer, f"{split}/wer": self.score.wer}
+        self.log_dict(rates, prog_bar=True, sync_dist=True, reduce_fx="max")  # every rank has the same
+
+    def predict_step(self, batch: ReadingBatch, batch_idx: int) -> list[Transcription]:
+        model = ModelFile(self._header, {})
+        recognizer = Recognizer(model, CtcReader(TorchNetwork(self.network, self._grid), model))
+        return [each.transcription for each in recognizer.read_prepared(batch.samples, batch.lines, ReadingOptions())]
+
+    # What makes the weights a model
+
+    def _meet(self, loader: Any) -> TrainingSet | ReadingSet:
+        """Check that a loader's lines suit the network, and note how they are prepared."""
+        data, network, name = getattr(loader, "dataset", None), self.network, type(self).__name__
+        if not isinstance(data, TrainingSet | ReadingSet):
+            raise InputError(f"{name} takes a LineDataModule, or one of its loaders.")
+        height_px = data.preprocessing.height_px
+        if isinstance(network, CRNN) and network.height_px != height_px:
+            raise InputError(
+                f"This {name} is built for lines {network.height_px} px high, and the data's are {height_px}. "
+                f"Give the datamodule height_px={network.height_px}."
+            )
+        if type(network) is CRNN and network.output.out_features == self.alphabet.class_count:
+            kind, architecture, self._grid = "crnn", plain(network.architecture), network.architecture.grid
+        else:
+            kind, architecture = CUSTOM_KIND, {}
+            self._grid = measured_grid(network, height_px, self.alphabet.class_count)
+        self._header = Header(kind, architecture, self.alphabet.characters, data.preprocessing, data.text)
+        self.scored = {}
+        if self._description and (changes := _changes(self._description.header, self._header)):
+            if self.trainer.state.fn != "fit":
+                raise InputError(f"The data is not prepared as in training: {changes}. Give the datamodule the same.")
+            if isinstance(data, TrainingSet):
+                logger.warning("The data is not prepared as in the model's earlier training: %s.", changes)
+        return data
+
+    def _described(self) -> ModelFile:
+        if self._description is None:
+            raise InputError("This module does not know yet how its lines are prepared. Fit it, or load a model.")
+        return self._description
+
+    def get_extra_state(self) -> Tensor:
+        """In the state dict, so that any checkpoint is a whole model, and DDP's spawned processes hand it back."""
+        content = self._description.to_bytes() if self._description else b""
+        return torch.from_numpy(np.frombuffer(content, np.uint8).copy())
+
+    def set_extra_state(self, state: Tensor) -> None:
+        if len(state):
+            stored = ModelFile.from_bytes(state.cpu().numpy().tobytes(), "The checkpoint")
+            if stored.header.alphabet != self.alphabet.characters:
+                raise InputError(f"The checkpoint has another alphabet than this module: {stored.header.alphabet!r}.")
+            self._description = stored
+
+
+class _NamedNetwork(CtcModule):
+    _preset: Preset
+
+    def __init__(
+        self, alphabet: str, *, height_px: int | None = None, recipe: Recipe = "fast", **optimizer: Any
+    ) -> None:
+        """`recipe` sets the dropout and the optimiser. The other keywords are `CtcModule`'s."""
+        config = with_recipe(ModelConfig(self._preset), TrainConfig(recipe=recipe).recipe)
+        if height_px is not None:
+            config = replace(config, preprocessing=replace(config.preprocessing, height_px=height_px))
+        defaults = optimizer_keywords(config)
+        if defaults["rate_pixels"]:  # the recipe's rate is meant for the datamodule's own batch, and a user's for any
+            defaults["rate_pixels"] = (
+                None if "learning_rate" in optimizer else usual_pixels(config.preprocessing.height_px)
+            )
+        super().__init__(new_network(config, len(alphabet) + 1), alphabet, **defaults | optimizer)
+
+
+class Puigcerver(_NamedNetwork):
+    """Puigcerver's network, for lines 128 px high."""
+
+    _preset = "puigcerver"
+
+
+class Wigington(_NamedNetwork):
+    """Wigington's network, for lines 80 px high."""
+
+    _preset = "wigington"
+
+
+class Compact(_NamedNetwork):
+    """The default network, for lines 48 px high."""
+
+    _preset = "compact"
+
+
+def new_network(config: TrainConfig, class_count: int) -> CRNN:
+    network = CRNN(config.model.architecture, config.preprocessing.height_px, class_count)
+    if config.model.start_with_blanks and config.init is None:
+        start_with_blanks(network.output)
+    return network
+
+
+def optimizer_keywords(config: TrainConfig) -> dict[str, Any]:
+    """Stopping is not the module's job."""
+    return {key: value for key, value in asdict(config.optimizer).items() if key != "patience"}
+
+
+def min_width_px(grid: FrameGrid, text: str) -> int:
+    # Batch norm needs two values for each channel, also from a single short line.
+    return grid.min_width_px(max(frames_needed(text), 2))
+
+
+def _optimizer_settings(given: dict[str, Any]) -> OptimizerConfig:
+    if "patience" in given:
+        raise InputError("A module has no patience. Give the Trainer an EarlyStopping on valid/cer.")
+    for key in given.keys() - asdict(FAST_OPTIMIZER).keys():
+        raise unknown_key(key, asdict(FAST_OPTIMIZER), "The module's keywords")
+    return replace(FAST_OPTIMIZER, **given)
+
+
+def _changes(before: Header, now: Header) -> str:
+    old, new = (asdict(header.preprocessing) | asdict(header.text) for header in (before, now))
+    return "; ".join(f"{key} was {old[key]} and is now {new[key]}" for key in old if old[key] != new[key])

@@ -11,16 +11,15 @@ import numpy as np
 from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
 from pytorch_lightning import Callback, Trainer
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from torch.utils.tensorboard import SummaryWriter
 from torchvision.utils import make_grid
 
 from crnn.text.direction import to_visual
-from crnn.training.budget import Budget
-from crnn.training.lines import TrainingBatch
-from crnn.training.module import CtcModule
-from crnn.training.supervisor import Supervisor
+from crnn.training.callbacks import Progress
+from crnn.training.config import Budget
+from crnn.training.datamodule import LineDataModule, TrainingBatch
 
 logger = logging.getLogger(__name__)
 
@@ -28,84 +27,96 @@ _PICTURED_LINES = 6
 _PICTURE_INTERVAL_S = 30  # pictures are most of an event file's size
 
 
-class Monitor(Callback):
-    """For rank 0 only. It must come before the supervisor, which moves the state on at an epoch's end."""
+class ConsoleLog(Callback):
+    """A progress bar, and one line for each epoch. It keeps the epoch's figures."""
 
-    def __init__(self, module: CtcModule, supervisor: Supervisor, folder: Path, show_bar: bool) -> None:
-        self._module, self._supervisor, self._folder = module, supervisor, folder
-        self._state = supervisor.run_state
-        columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
-        self._bar = Progress(
-            *columns,
-            console=Console(stderr=True),
-            transient=True,
-            disable=not (show_bar and sys.stderr.isatty()),
-        )
-        self._task = self._bar.add_task("Training", total=None if supervisor.budget == Budget() else 1)
-        self._writer: SummaryWriter | None = None
-        self._pictured_at: dict[str, float] = {}
-        self.on_train_epoch_start()
+    def __init__(self, progress: Progress, show_bar: bool) -> None:
+        self._progress = progress
+        columns = (bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TaskProgressColumn())
+        self._show_bar = show_bar and sys.stderr.isatty()
+        self._bar = bars.Progress(*columns, console=Console(stderr=True), transient=True)
+        self._task = self._bar.add_task("Training", total=None)
 
-    def on_train_start(self, *_: Any) -> None:
-        # Events after the checkpoint that a run resumes from are void.
-        self._writer = SummaryWriter(str(self._folder), purge_step=self._state.step + 1, flush_secs=10)
-        if not self._bar.disable:
+    def on_train_start(self, trainer: Trainer, _: Any) -> None:
+        self._bar.update(self._task, total=None if self._progress.budget == Budget() else 1)
+        if self._show_bar and trainer.is_global_zero:
             self._bar.start()
 
     def on_train_epoch_start(self, *_: Any) -> None:
-        self._losses: list[float] = []
+        self.losses: list[float] = []
+        self.lines_per_s = 0.0
+        self._epoch = self._progress.run.epoch + 1
         self._line_count = self._stretched = 0
         self._started_at = time.monotonic()
-        self._lines_per_s = 0.0
         self._scores = ""
 
     def on_train_batch_end(self, trainer: Trainer, _: Any, outputs: Any, batch: TrainingBatch, index: int) -> None:
-        self._losses.append(float(outputs["ctc"]))
+        self.losses.append(self._progress.loss)
         self._line_count += len(batch.ids)
-        self._stretched += batch.stretched
-        self._lines_per_s = self._line_count * trainer.world_size / (time.monotonic() - self._started_at)
-        step, interval = self._state.step + 1, self._module.config.trainer.get("log_every_n_steps") or 20
-        if step == 1 or step % interval == 0:
-            self._scalars(step, {"train/loss": np.mean(self._losses[-interval:])})
-            self._scalars(step, {"train/learning_rate": trainer.optimizers[0].param_groups[0]["lr"]})
-        if index == 0 and self._writer and self._picture_is_due("train/augmented"):
-            lines = 1 - batch.images[:_PICTURED_LINES].float().cpu()  # [N, 1, H, W]
-            self._writer.add_image("train/augmented", make_grid(lines, nrow=1, pad_value=0.6), step)
-        description = f"epoch {self._state.epoch + 1}  loss {np.mean(self._losses[-20:]):.2f}"
-        self._bar.update(self._task, description=description, completed=self._supervisor.used_share)
+        self._stretched += outputs["stretched"]
+        self.lines_per_s = self._line_count * trainer.world_size / (time.monotonic() - self._started_at)
+        description = f"epoch {self._epoch}  loss {np.mean(self.losses[-20:]):.2f}"
+        self._bar.update(self._task, description=description, completed=self._progress.used_share())
 
-    def on_validation_end(self, trainer: Trainer, _: Any) -> None:
-        if trainer.sanity_checking:
-            return
-        found, step = self._module.validation, self._state.step
-        self._scores = f"  valid CER {found.counts.cer:.2%}  WER {found.counts.wer:.2%}"
-        self._scalars(step, {"valid/cer": found.counts.cer, "valid/wer": found.counts.wer})
-        if found.losses:
-            self._scalars(step, {"valid/loss": np.mean(list(found.losses.values()))})
-        lines = self._module.lines
-        shown = [at for at in lines.valid if at in found.texts and at not in lines.cache.failures][:_PICTURED_LINES]
-        if shown and self._writer and (self._picture_is_due("valid/transcribed") or trainer.should_stop):
-            picture = _captioned([(lines.cache[at].pixels, found.texts[at]) for at in shown])
-            self._writer.add_image("valid/transcribed", picture, step, dataformats="HW")
+    def on_validation_end(self, _: Any, module: Any) -> None:
+        self._scores = f"  valid CER {module.score.cer:.2%}  WER {module.score.wer:.2%}"
 
     def on_train_epoch_end(self, *_: Any) -> None:
-        state, loss = self._state, np.mean(self._losses)
-        self._scalars(state.step, {"train/epoch_loss": loss, "train/lines_per_second": self._lines_per_s})
         stretched = f"  {self._stretched} stretched" if self._stretched else ""
-        elapsed = timedelta(seconds=round(state.elapsed_s))
-        speed = f"{self._lines_per_s:.1f} lines/s"
-        logger.info(f"epoch {state.epoch + 1:3d}  {elapsed}  loss {loss:.3f}  {speed}{self._scores}{stretched}")
+        elapsed = timedelta(seconds=round(self._progress.run.elapsed_s))
+        figures = f"loss {np.mean(self.losses):.3f}  {self.lines_per_s:.1f} lines/s{self._scores}{stretched}"
+        logger.info(f"epoch {self._epoch:3d}  {elapsed}  {figures}")
 
     def close(self) -> None:
-        if not self._bar.disable:
+        if self._bar.live.is_started:
             self._bar.stop()
+
+
+class TensorBoardLog(Callback):
+    """Rank 0's curves and pictures. It comes after the `ConsoleLog` whose figures it shares."""
+
+    def __init__(self, progress: Progress, epoch: ConsoleLog, data: LineDataModule, folder: Path) -> None:
+        self._run, self._epoch, self._data, self._folder = progress.run, epoch, data, folder
+        self._writer: SummaryWriter | None = None
+        self._pictured_at: dict[str, float] = {}
+
+    def on_train_start(self, trainer: Trainer, _: Any) -> None:
+        if trainer.is_global_zero:
+            # Events after the checkpoint that a run resumes from are void.
+            self._writer = SummaryWriter(str(self._folder), purge_step=self._run.step + 1, flush_secs=10)
+
+    def on_train_batch_end(self, trainer: Trainer, _: Any, __: Any, batch: TrainingBatch, index: int) -> None:
+        interval = trainer.log_every_n_steps or 20  # type: ignore[attr-defined]
+        if self._run.step == 1 or (self._run.step and self._run.step % interval == 0):
+            rate = trainer.optimizers[0].param_groups[0]["lr"]
+            self._scalars({"train/loss": np.mean(self._epoch.losses[-interval:]), "train/learning_rate": rate})
+        if index == 0 and self._writer and self._picture_is_due("train/augmented"):
+            lines = 1 - batch.images[:_PICTURED_LINES].float().cpu()  # [N, 1, H, W]
+            self._writer.add_image("train/augmented", make_grid(lines, nrow=1, pad_value=0.6), self._run.step)
+
+    def on_validation_end(self, trainer: Trainer, module: Any) -> None:
+        self._scalars({"valid/cer": module.score.cer, "valid/wer": module.score.wer})
+        if losses := [line.loss for line in module.scored.values() if line.loss is not None]:
+            self._scalars({"valid/loss": np.mean(losses)})
+        lines = self._data.lines
+        readings = {at: module.scored.get(lines.samples[at].id) for at in lines.valid if at not in lines.cache.failures}
+        shown = [(at, line.text) for at, line in readings.items() if line][:_PICTURED_LINES]
+        if shown and self._writer and (self._picture_is_due("valid/transcribed") or trainer.should_stop):
+            picture = _captioned([(lines.cache[at].pixels, text) for at, text in shown])
+            self._writer.add_image("valid/transcribed", picture, self._run.step, dataformats="HW")
+
+    def on_train_epoch_end(self, *_: Any) -> None:
+        epoch = self._epoch
+        self._scalars({"train/epoch_loss": np.mean(epoch.losses), "train/lines_per_second": epoch.lines_per_s})
+
+    def close(self) -> None:
         if self._writer:
             self._writer.close()
 
-    def _scalars(self, step: int, values: dict[str, Any]) -> None:
-        assert self._writer is not None
-        for tag, value in values.items():
-            self._writer.add_scalar(tag, value, step)
+    def _scalars(self, values: dict[str, Any]) -> None:
+        if self._writer:
+            for tag, value in values.items():
+                self._writer.add_scalar(tag, value, self._run.step)
 
     def _picture_is_due(self, tag: str) -> bool:
         if time.monotonic() - self._pictured_at.get(tag, -np.inf) < _PICTURE_INTERVAL_S:

@@ -1,140 +1,185 @@
-"""Training a network: from scratch, from another model, or from where a run stopped."""
+"""`crnn train` for a network: the module, the datamodule and a Trainer with our callbacks."""
 
+import json
 import logging
-import os
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 
-import numpy as np
 import torch
-from pytorch_lightning import Trainer
+from pytorch_lightning import Callback, Trainer, callbacks
+from pytorch_lightning.loggers import Logger
 
+from crnn.augmentation.pipelines import Augmenter
 from crnn.corpora.detection import report_problems
-from crnn.corpora.provenance import trained_on, with_provenance
-from crnn.corpora.sample import Corpus
-from crnn.errors import InputError
-from crnn.formats.model_file import Header, ModelFile, read_model_file
-from crnn.formats.records import plain
-from crnn.models.crnn import CRNN
+from crnn.corpora.sample import Corpus, Problem
+from crnn.formats.model_file import ModelFile, read_model_file
+from crnn.models.devices import keep_freed_memory
 from crnn.text.alphabet import Alphabet
-from crnn.training.budget import Budget, RunState
-from crnn.training.checkpoints import Checkpoint
-from crnn.training.config import TrainConfig
-from crnn.training.corpus import report_skipped
-from crnn.training.datamodule import LineDataModule, Placement
-from crnn.training.lines import Lines
-from crnn.training.memory import keep_freed_memory
-from crnn.training.module import CtcModule, start_with_blanks
-from crnn.training.monitor import Monitor
-from crnn.training.resuming import require_same_lines
+from crnn.training.callbacks import (
+    Diverged,
+    FailTogether,
+    Interrupted,
+    OpenFolder,
+    Progress,
+    RationedValidation,
+    SaveBest,
+    SaveLast,
+    SeededSteps,
+    StopRequest,
+)
+from crnn.training.checkpoints import Checkpoint, Resumption, RunState
+from crnn.training.config import Budget, TrainConfig
+from crnn.training.config_files import config_values, config_yaml
+from crnn.training.datamodule import LineDataModule
+from crnn.training.module import CtcModule, min_width_px, new_network, optimizer_keywords
+from crnn.training.monitor import ConsoleLog, TensorBoardLog
 from crnn.training.run_folder import RunFolder
-from crnn.training.supervisor import Supervisor
-from crnn.training.trainer import new_trainer, quiet_lightning
+from crnn.training.trainer import new_trainer, passed_on, without_lightnings_tips
 
 logger = logging.getLogger(__name__)
 
 
-@quiet_lightning()
-def fit_network(config: TrainConfig, corpus: Corpus, folder: RunFolder, until_the_end: ExitStack) -> str:
-    """Leaves the best model in the folder, and returns the device that it was trained on."""
-    budget = Budget.from_trainer_settings(config.trainer)
-    trainer = new_trainer(config.trainer)
+@without_lightnings_tips()
+def fit_network(
+    config: TrainConfig,
+    corpus: Corpus,
+    folder: RunFolder,
+    until_the_end: ExitStack,
+    users_callbacks: Sequence[Callback],
+    loggers: Sequence[Logger],
+) -> str:
+    """Leaves the best model in the folder, and returns the device. `until_the_end` holds the folder beyond that."""
+    settings = passed_on(config.trainer)
     resumed = Checkpoint.load(folder.last_checkpoint) if folder.last_checkpoint.exists() else None
+    run, request, failure = resumed.state if resumed else RunState(), StopRequest(), FailTogether()
+    progress = Progress(run, Budget.from_trainer_settings(config.trainer), config.optimizer.patience, request)
+    data = _datamodule(config, corpus)
+
+    def fill_folder() -> None:
+        until_the_end.enter_context(folder.claimed())
+        folder.record_start(config_yaml(config), corpus)
+        folder.record_skipped(corpus.problems + data.lines.skipped)
+        folder.metrics.unlink(missing_ok=True)  # of a run that is being given more time
+        for each in loggers:
+            each.log_hyperparams(config_values(config))
+
+    def snapshot(trainer: Trainer) -> Checkpoint:
+        return Checkpoint.of(trainer, module, run, config_values(config), fingerprint, users_callbacks)
+
+    has_own_bar = any(isinstance(each, callbacks.ProgressBar) for each in users_callbacks)
+    is_rationed = (
+        progress.budget.seconds and not config.optimizer.patience and "check_val_every_n_epoch" not in settings
+    )
+    console = ConsoleLog(progress, config.trainer.get("enable_progress_bar", True) and not has_own_bar)
+    board = TensorBoardLog(progress, console, data, folder.path)
+    parts = [
+        *(OpenFolder(fill_folder), request, progress, SeededSteps(config.seed, run), console, board),
+        *users_callbacks,
+        SaveBest(progress, folder, snapshot),
+        *([RationedValidation()] if is_rationed else []),
+        SaveLast(progress, folder, snapshot, config.checkpoint_minutes),
+        failure,
+    ]
+    resumption = Resumption(folder.last_checkpoint)
+    trainer = new_trainer(
+        settings
+        | {
+            "callbacks": parts,
+            "logger": list(loggers) or False,
+            "plugins": [resumption],
+            "enable_progress_bar": has_own_bar,
+            "enable_checkpointing": any(isinstance(each, callbacks.Checkpoint) for each in users_callbacks),
+            "default_root_dir": folder.path / "lightning",
+        }
+    )
+    device = str(trainer.strategy.root_device)
+
+    # The lines are prepared only now, so that a mistake in the Trainer's settings does not wait for them.
     start = resumed.model if resumed else read_model_file(config.init) if config.init else None
-    lines = Lines(corpus, config, Alphabet(start.header.alphabet if start else ""))
-    report_problems(lines.stretched)
-    report_skipped(lines.skipped)
+    module, fingerprint = _module(config, data, start), json.dumps(data.lines.fingerprint())
+    module.used_share = progress.used_share
+    data.batches.limit = config.trainer.get("limit_train_batches") or 1.0
     if resumed:
-        require_same_lines(resumed.lines(), lines.fingerprint(), folder)
-        if resumed.training["ranks"] != trainer.world_size:
-            raise InputError(
-                f"Cannot resume {folder.path} on {trainer.world_size} devices: it ran on {resumed.training['ranks']}."
-            )
+        resumed.require_same(data.lines.fingerprint(), trainer.world_size, folder.path)
+        resumption.prepare(resumed, module, trainer)
+        data.batches.resumed_at = run.epoch, run.batch
+    progress.batches_in_epoch = data.batches.count_in(run.epoch, trainer.world_size)
+    if progress.budget == Budget() and config.optimizer.schedule == "anneal":
+        progress.budget = Budget.default_for(data.batches.count_in(0, trainer.world_size))
+    if progress.is_finished:
+        logger.info("The run in %s has already finished.", folder.path)
+        return device
+    _announce(config, data, module, progress, trainer, folder)
 
     keep_freed_memory()
+    with ExitStack() as after_fitting:
+        after_fitting.push(_leave_process_group)
+        for part in (request, console, board, failure):
+            after_fitting.callback(part.close)
+        trainer.fit(module, datamodule=data, ckpt_path=folder.last_checkpoint if resumed else None)
+    if run.best_cer is not None:
+        logger.info("The best model is from epoch %d.", run.best_epoch)
+    return device
+
+
+def _datamodule(config: TrainConfig, corpus: Corpus) -> LineDataModule:
+    preprocessing, augmentation, words = config.preprocessing, config.augmentation, config.data.level == "words"
+    return LineDataModule(
+        corpus,
+        preprocessing=preprocessing,
+        text=config.text,
+        augmentation=Augmenter(
+            augmentation.kind, preprocessing.height_px, words, preprocessing.width_scale, augmentation.stroke_px
+        ),
+        batch_size=config.batch.size,
+        max_pixels=config.batch.max_pixels,
+        workers=config.batch.workers,
+        seed=config.seed,
+        **asdict(config.data),
+    )
+
+
+def _module(config: TrainConfig, data: LineDataModule, start: ModelFile | None) -> CtcModule:
+    lines, grid = data.lines, config.model.architecture.grid
+    narrow = (at for at in lines.train if lines.cache.widths[at] < min_width_px(grid, lines.texts[at]))
+    report_problems(Problem(lines.samples[at].id, "too narrow for its text, so it is stretched") for at in narrow)
+    alphabet = Alphabet(start.header.alphabet if start else "").extended([data.alphabet])
     torch.manual_seed(config.seed)
-    network = CRNN(config.model.architecture, config.preprocessing.height_px, lines.alphabet.class_count)
+    network = new_network(config, alphabet.class_count)
     if start:
-        _take_weights(network, start, config.init)
-    elif config.optimizer.shortcut_weight:  # the thesis's recipes start as published
-        start_with_blanks(network.output)
-    module = CtcModule(network, lines, config)
-    header = Header("crnn", plain(network.architecture), lines.alphabet.characters, config.preprocessing, config.text)
-    digests = [*lines.training_digests(), *(trained_on(start) if start else ())]
-    texts = [lines.texts[position] for position in lines.train]
-    model = with_provenance(ModelFile(header, {}), corpus, config.data, config.seed, digests, texts)
-
-    state = resumed.state if resumed else RunState()
-    data = LineDataModule(lines, config, state, _placement(trainer, config))
-    if budget == Budget() and config.optimizer.schedule == "anneal":
-        budget = Budget.default_for(len(data.epoch_batches(0)))
-    supervisor = Supervisor(module, data, corpus, model, folder, budget, state, resumed, until_the_end)
-    device = trainer.strategy.root_device
-    if supervisor.is_finished:
-        logger.info("The run in %s has already finished.", folder.path)
-        return str(device)
-    _announce(config, lines, network, budget, trainer, folder, state)
-
-    if trainer.is_global_zero:
-        monitor = Monitor(module, supervisor, folder.path, config.trainer.get("enable_progress_bar", True))
-        trainer.callbacks.append(monitor)  # type: ignore[attr-defined]
-        until_the_end.callback(monitor.close)
-    trainer.callbacks.append(supervisor)  # type: ignore[attr-defined]
-    # So that check_val_every_n_epoch counts from the run's start.
-    trainer.fit_loop.epoch_progress.current.processed = state.epoch  # type: ignore[attr-defined]
-    try:
-        trainer.fit(module, datamodule=data)
-    finally:
-        if torch.distributed.is_available() and torch.distributed.is_initialized():
-            torch.distributed.destroy_process_group()
-    if trainer.is_global_zero:
-        monitor.close()
-    if state.best_cer is not None:
-        logger.info("The best model is from epoch %d.", state.best_epoch)
-    return str(device)
+        network.take_weights(start, config.init)
+    network.encoder.requires_grad_(not config.model.freeze_encoder)
+    module = CtcModule(network, alphabet.characters, **optimizer_keywords(config))
+    if start:
+        module.continue_from(start)
+    return module
 
 
-def _take_weights(network: CRNN, start: ModelFile, origin: str | None) -> None:
-    """New characters come after the known ones, and start out as unlikely as the least likely of those."""
-    weights = start.part("network")
-    fresh = network.weights()
-    known = len(weights["output.bias"])
-    if fresh["output.weight"].shape[1] == weights["output.weight"].shape[1]:
-        weights["output.weight"] = np.concatenate([weights["output.weight"], fresh["output.weight"][known:]])
-        new_bias = np.full_like(fresh["output.bias"][known:], weights["output.bias"].min())
-        weights["output.bias"] = np.concatenate([weights["output.bias"], new_bias])
-    if {name: array.shape for name, array in weights.items()} != {name: array.shape for name, array in fresh.items()}:
-        raise InputError(
-            f"The network in {origin} is not the one in the config. Leave model.* and the height to --init."
-        )
-    network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
-
-
-def _placement(trainer: Trainer, config: TrainConfig) -> Placement:
-    workers = config.batch.workers
-    if workers is None:
-        # On the CPU a worker would only take its core from the network.
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        workers = 0 if trainer.strategy.root_device.type == "cpu" else min(4, cores - 1)
-    return Placement(trainer.global_rank, trainer.world_size, workers)
+def _leave_process_group(_: object, exception: BaseException | None, __: object) -> None:
+    """Only where all ranks get here: it can wait for the others."""
+    together = exception is None or isinstance(exception, Interrupted | Diverged)
+    if together and torch.distributed.is_available() and torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
 
 
 def _announce(
     config: TrainConfig,
-    lines: Lines,
-    network: CRNN,
-    budget: Budget,
+    data: LineDataModule,
+    module: CtcModule,
+    progress: Progress,
     trainer: Trainer,
     folder: RunFolder,
-    state: RunState,
 ) -> None:
-    parameters = sum(parameter.numel() for parameter in network.parameters())
-    patience = config.optimizer.patience
+    parameters = sum(parameter.numel() for parameter in module.network.parameters())
+    patience, run = config.optimizer.patience, progress.run
     logger.info(
-        f"{len(lines.train):,} training and {len(lines.valid):,} validation {config.data.level}, "
-        f"{len(lines.alphabet.characters)} characters; {parameters:,} parameters on "
-        f"{trainer.world_size} x {trainer.strategy.root_device.type}."
+        f"{len(data.lines.train):,} training and {len(data.lines.valid):,} validation {config.data.level}, "
+        f"{len(module.alphabet.characters)} characters; {parameters:,} parameters on "
+        f"{trainer.world_size} x {trainer.strategy.root_device.type}, in {trainer.precision}."
     )
-    logger.info(f"Budget: {budget}" + (f"; stops after {patience} validations without a gain." if patience else "."))
-    if state.step:
-        logger.info(f"Resuming at step {state.step:,}, in epoch {state.epoch + 1}.")
+    stopping = f"; stops after {patience} validations without a gain" if patience else ""
+    logger.info(f"Recipe: {config.recipe}. Budget: {progress.budget}{stopping}.")
+    if run.step:
+        logger.info(f"Resuming at step {run.step:,}, in epoch {run.epoch + 1}.")
     logger.info(f"Watch with: tensorboard --logdir {folder.path}")

@@ -1,19 +1,40 @@
-"""The optimisers by name, and which parameters get which treatment."""
+"""The optimisers by name, which parameters get which treatment, and the learning rate."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
+from torch.optim.adamw import adamw
 
-from crnn.models.crnn import CRNN
+from crnn.models.devices import has_fast_bfloat16
 from crnn.training.config import OptimizerConfig
-from crnn.training.muon import Muon
+
+_WARM_UP_SHARE = 0.03
+_DECAY_SHARE = 0.6
+_MAX_BATCH_FACTOR = 2.0
+_MOMENTUM = 0.95
+# Each is the odd quintic that brings the range left by the one before closest to 1, starting from 0.01 to 1.
+# Three of them replace the usual five equal steps, which on a CPU took a fifth of the training time.
+_QUINTICS = ((7.942, -22.287, 15.824), (3.588, -2.584, 0.489), (2.66, -1.913, 0.419))
+_ADAMW_UPDATE_RMS = 0.2  # updates of this size let both methods share a learning rate and a weight decay
 
 
-def new_optimizer(module: nn.Module, network: CRNN, settings: OptimizerConfig) -> torch.optim.Optimizer:
+def annealed(used_share: float) -> float:
+    """The share of the full learning rate: a short rise, a plateau, then a line down to zero."""
+    return max(0.0, min(0.1 + used_share / _WARM_UP_SHARE, 1.0, (1 - used_share) / _DECAY_SHARE))
+
+
+def batch_factor(settings: OptimizerConfig, step_pixels: float) -> float:
+    """A larger batch takes fewer and less noisy steps, which can be longer by the square root, up to a point."""
+    ratio = step_pixels / settings.rate_pixels if settings.rate_pixels else 1.0
+    return min(max(ratio, 1.0) ** 0.5, _MAX_BATCH_FACTOR)
+
+
+def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConfig) -> torch.optim.Optimizer:
     """For the trained parameters of `module`, which holds `network`."""
-    matrices = _hidden_matrices(network) if settings.name == "muon" else {}
+    matrices = _hidden_matrices(network, settings.block_rows) if settings.name == "muon" else {}
     alike = defaultdict(list)
     for parameter in module.parameters():
         if parameter.requires_grad:
@@ -29,11 +50,69 @@ def new_optimizer(module: nn.Module, network: CRNN, settings: OptimizerConfig) -
     return torch.optim.AdamW(groups, settings.learning_rate)
 
 
-def _hidden_matrices(network: CRNN) -> dict[nn.Parameter, int]:
-    """The weights between the first and the last layer, each with the matrices in it: one, or one for each gate."""
+def _hidden_matrices(network: nn.Module, block_rows: int | None) -> dict[nn.Parameter, int]:
+    """The weights between the first and the last layer, each with the matrices in it: one, one a gate, or blocks."""
     counts = {}
-    for layer in (*network.encoder.blocks[1:].modules(), *network.stack.modules()):
+    layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear | nn.RNNBase)]
+    for layer in layers[1:-1]:
         for weight in layer.parameters(recurse=False):
             if weight.ndim > 1:
-                counts[weight] = len(weight) // layer.hidden_size if isinstance(layer, nn.RNNBase) else 1
+                rows = min(layer.hidden_size, len(weight)) if isinstance(layer, nn.RNNBase) else len(weight)
+                counts[weight] = len(weight) // (block_rows if block_rows and rows % block_rows == 0 else rows)
     return counts
+
+
+def orthogonalised(matrices: Tensor) -> Tensor:
+    """[N, rows, columns] with the same singular vectors, and singular values of about 1."""
+    is_tall = matrices.shape[1] > matrices.shape[2]
+    wide = matrices.mT if is_tall else matrices
+    wide = wide / (torch.linalg.matrix_norm(wide, keepdim=True) + 1e-7)
+    wide = (wide.bfloat16() if has_fast_bfloat16(wide.device.type) else wide).contiguous()
+    for linear, cubic, quintic in _QUINTICS:
+        gram = wide @ wide.mT  # [N, short, short]
+        wide = torch.baddbmm(wide, torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic), wide, beta=linear)
+    return (wide.mT if is_tall else wide).to(matrices.dtype)
+
+
+class Muon(torch.optim.Optimizer):
+    """Muon (Jordan et al. 2024), with AdamW for the parameters that it does not suit.
+
+    torch.optim.Muon takes plain matrices only, so neither convolutions nor the stacked gates of a recurrent layer.
+    A group's `matrices` says how many lie on top of each other in each of its parameters; 0 means AdamW.
+    """
+
+    def __init__(self, groups: list[dict[str, Any]], learning_rate: float) -> None:
+        super().__init__(groups, {"lr": learning_rate, "weight_decay": 0.0, "matrices": 0})
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        loss = closure() if closure else None
+        with torch.no_grad():
+            for group in self.param_groups:
+                parameters = [parameter for parameter in group["params"] if parameter.grad is not None]
+                if group["matrices"]:
+                    for parameter in parameters:
+                        self._orthogonal_step(parameter, group)
+                else:
+                    self._adamw_step(parameters, group)
+        return loss
+
+    def _orthogonal_step(self, parameter: Any, group: dict[str, Any]) -> None:
+        state = self.state[parameter]
+        if not state:
+            state["momentum"] = torch.zeros_like(parameter)
+        nesterov = parameter.grad.lerp(state["momentum"].lerp_(parameter.grad, 1 - _MOMENTUM), _MOMENTUM)
+        update = orthogonalised(nesterov.reshape(group["matrices"], len(parameter) // group["matrices"], -1))
+        size = group["lr"] * _ADAMW_UPDATE_RMS * max(update.shape[1:]) ** 0.5
+        parameter.mul_(1 - group["lr"] * group["weight_decay"]).sub_(update.reshape_as(parameter), alpha=size)
+
+    def _adamw_step(self, parameters: list[Any], group: dict[str, Any]) -> None:
+        states = [self.state[parameter] for parameter in parameters]
+        for parameter, state in zip(parameters, states, strict=True):
+            if not state:
+                state["step"] = torch.zeros((), device="cpu")
+                state["mean"], state["square"] = torch.zeros_like(parameter), torch.zeros_like(parameter)
+        means, squares, steps = ([state[name] for state in states] for name in ("mean", "square", "step"))
+        adamw(
+            parameters, [parameter.grad for parameter in parameters], means, squares, [], steps, amsgrad=False,
+            beta1=0.9, beta2=0.999, lr=group["lr"], weight_decay=group["weight_decay"], eps=1e-8, maximize=False,
+        )  # fmt: skip

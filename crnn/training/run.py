@@ -1,20 +1,25 @@
 """A training run from start to end, for any kind of recogniser."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from crnn.corpora.detection import read_corpus
+from crnn.corpora.for_training import empty_training_split, for_training
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 from crnn.recognition.evaluating import evaluate
 from crnn.recognition.recognizer import Recognizer
-from crnn.training.budget import Budget
-from crnn.training.config import TrainConfig
-from crnn.training.corpus import training_corpus
-from crnn.training.resuming import require_same_config
+from crnn.training.config import Budget, TrainConfig
+from crnn.training.config_files import require_same_config
 from crnn.training.run_folder import RunFolder, is_main_process
+
+if TYPE_CHECKING:
+    from pytorch_lightning import Callback
+    from pytorch_lightning.loggers import Logger
 
 _EXAMPLE_COUNT = 5
 
@@ -28,8 +33,15 @@ class Run:
     examples: list[tuple[str, str]]  # reference and transcription of the first held-out lines
 
 
-def train(config: TrainConfig, resume: bool = False) -> Run:
-    """Train, then score the best model on the validation and test splits."""
+def train(
+    config: TrainConfig, resume: bool = False, *, callbacks: Sequence["Callback"] = (), loggers: Sequence["Logger"] = ()
+) -> Run:
+    """Train, then score the best model on the validation and test splits.
+
+    Lightning's `callbacks` and `loggers` work beside crnn's own.
+    """
+    if config.kind != "crnn" and (callbacks or loggers):
+        raise InputError(f"Lightning does not train the kind {config.kind}. Remove callbacks and loggers.")
     if config.out is None:
         raise InputError("The config names no run folder. Make it with load_config, or set `out`.")
     if not is_main_process():
@@ -39,15 +51,21 @@ def train(config: TrainConfig, resume: bool = False) -> Run:
     Budget.from_trainer_settings(config.trainer)
     if folder.config.is_file():
         require_same_config(config, folder)
-    corpus = training_corpus(config)
+    # The nearest-neighbour baselines tune nothing, and their published figures use all training data.
+    corpus = for_training(read_corpus(config.data), config.data, config.kind in ("crnn", "hmm"))
+    if not corpus.split("train"):
+        raise empty_training_split(corpus, config.data, [])
     folder.refuse_inside(str(config.data.root))
 
     with ExitStack() as until_the_end:
         if config.kind == "crnn":
-            from crnn.training.network_fitting import fit_network as fit
+            from crnn.training.network_fitting import fit_network
+
+            device = fit_network(config, corpus, folder, until_the_end, callbacks, loggers)
         else:
-            from crnn.training.baseline_fitting import fit_baseline as fit
-        device = fit(config, corpus, folder, until_the_end)
+            from crnn.training.baseline_fitting import fit_baseline
+
+            device = fit_baseline(config, corpus, folder, until_the_end)
         if not is_main_process():
             return Run(folder.path, {}, [])
 
@@ -65,4 +83,8 @@ def train(config: TrainConfig, resume: bool = False) -> Run:
                     )
                 )
         folder.record_metrics(metrics)
+    rates = {f"best/{split}_{rate}": metrics[split][rate] for split in metrics for rate in ("cer", "wer")}
+    for each in loggers:
+        each.log_metrics(rates)
+        each.finalize("success")
     return Run(folder.path, metrics, examples)

@@ -63,8 +63,11 @@ class RunFolder:
             lock.acquire(timeout=2)
         except Timeout:
             raise InputError(f"Another process is training in {self.path}. Stop it or choose another --out.") from None
+        except (OSError, NotImplementedError):
+            pass  # a cluster's file system may have no locks
         try:
-            self._refuse_if_taken()
+            if self.config.is_file():  # of another run that has started meanwhile
+                self._refuse_if_taken()
             for leftover in self.path.rglob(f".*{PARTIAL_SUFFIX}"):
                 leftover.unlink()
             yield

@@ -4,7 +4,6 @@ import json
 from dataclasses import replace
 from itertools import pairwise
 
-import cv2
 import numpy as np
 import pytest
 
@@ -31,18 +30,8 @@ MIN_CONFIDENCE = {"hmm": "hmm.decoding.min_confidence"}
 
 
 @pytest.fixture(scope="module")
-def data(tmp_path_factory):
-    root, random = tmp_path_factory.mktemp("words"), np.random.default_rng(0)
-    for split, count in (("train", 6), ("valid", 1), ("test", 2)):
-        for word in WORDS:
-            (root / split / word).mkdir(parents=True)
-            for number in range(count):
-                image = np.full((48, 24 * len(word) + 8), 255, np.uint8)
-                for place, letter in enumerate(word):
-                    corner = (np.array([5 + 24 * place, 36]) + random.integers(-1, 2, 2)).tolist()
-                    cv2.putText(image, letter, corner, cv2.FONT_HERSHEY_SIMPLEX, random.uniform(1, 1.15), 0, 2)
-                cv2.imwrite(str(root / split / word / f"{split}{number}.png"), image)
-    return root
+def data(word_folders):
+    return word_folders
 
 
 @pytest.fixture(scope="module")

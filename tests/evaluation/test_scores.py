@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from crnn import InputError
 from crnn.evaluation import Scoring, compare, score
-from crnn.evaluation.rates import count_errors
 
 words = st.text("abcß", min_size=1, max_size=3)
 references = st.lists(words, min_size=1, max_size=5).map(" ".join)
@@ -19,7 +18,6 @@ def test_rates_and_edits_equal_jiwer_and_validation(pairs):
     assert (ours.cer, ours.wer) == pytest.approx((by_character.cer, by_word.wer))
     for edits, theirs in ((ours.characters, by_character), (ours.words, by_word)):
         assert edits.kinds == {kind: getattr(theirs, kind) for kind in ("substitutions", "insertions", "deletions")}
-    assert (ours.cer, ours.wer) == (count_errors(pairs).cer, count_errors(pairs).wer)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from crnn.batching.padding import PaddedLines
 from crnn.errors import InputError
 from crnn.models.architecture import StackSpec
 from crnn.models.crnn import CRNN
-from crnn.models.recurrent import QuickDropout, RecurrentStack, run_dense, run_packed
+from crnn.models.kernels import DenseLines, PackedLines, QuickDropout
+from crnn.models.recurrent import RecurrentStack
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config
 
@@ -75,10 +76,9 @@ def test_elu_is_reachable():
 @pytest.mark.parametrize("frames", [1, 2, 17])
 def test_min_width_is_the_narrowest_with_that_many_frames(preset, frames):
     architecture = load_config(None, {"model.preset": preset}).model.architecture
-    assert architecture.min_width_px(frames) == next(w for w in range(1, 999) if architecture.frames(w) >= frames)
+    assert architecture.grid.min_width_px(frames) == next(w for w in range(1, 999) if architecture.frames(w) >= frames)
 
 
-@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
 @pytest.mark.parametrize("preset", PRESETS)
 @torch.no_grad()
 def test_a_line_is_the_same_alone_and_in_a_batch(preset, device):
@@ -142,8 +142,9 @@ def test_dense_equals_packed_with_gradients(cell, bidirectional):
     frames, lengths = torch.randn(9, 3, 5, requires_grad=True), torch.tensor([4, 9, 1])
     inside = (torch.arange(9)[:, None] < lengths)[:, :, None]
     results = []
-    for run in (run_dense, run_packed):
-        outputs = run(layer, frames, lengths) * inside
+    for layout in (DenseLines, PackedLines):
+        lines = layout(frames, lengths)
+        outputs = lines.padded(lines.run(layer, lines.values)) * inside
         results.append((outputs, *torch.autograd.grad(outputs.square().sum(), [frames, *layer.parameters()])))
     torch.testing.assert_close(*results, atol=1e-5, rtol=1e-5)
 

@@ -32,8 +32,8 @@ def truth(image):
 class ScriptedNetwork:
     batch_pixels = 10**6
 
-    def __init__(self, architecture, frames):
-        self.architecture, self.frames = architecture, frames
+    def __init__(self, grid, frames):
+        self.grid, self.frames = grid, frames
 
     def __call__(self, batch):
         return np.stack([self.frames] * len(batch.widths)), np.full(len(batch.widths), len(self.frames))
@@ -41,7 +41,7 @@ class ScriptedNetwork:
 
 def scripted(recognizer, characters, script):
     model = replace(recognizer.model, header=replace(recognizer.model.header, alphabet=characters))
-    network = ScriptedNetwork(recognizer.engine.network.architecture, scripted_frames(Alphabet(characters), script))
+    network = ScriptedNetwork(recognizer.engine.network.grid, scripted_frames(Alphabet(characters), script))
     return Recognizer(model, CtcReader(network, model))
 
 

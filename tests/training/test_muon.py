@@ -3,7 +3,7 @@ import copy
 import pytest
 import torch
 
-from crnn.training.muon import Muon, orthogonalised
+from crnn.training.optimizers import Muon, orthogonalised
 
 
 @pytest.mark.parametrize("shape", [(2, 16, 48), (1, 40, 10)])
@@ -21,7 +21,7 @@ def test_the_update_is_close_to_the_polar_factor(shape):
     [(0, "AdamW", {}, 1e-6), (1, "Muon", {"adjust_lr_fn": "match_rms_adamw"}, 2e-3)],
 )
 def test_steps_are_those_of_torch(matrices, oracle, options, tolerance, monkeypatch):
-    monkeypatch.setattr("crnn.training.muon._QUINTICS", [(3.4445, -4.7750, 2.0315)] * 5)  # torch's
+    monkeypatch.setattr("crnn.training.optimizers._QUINTICS", [(3.4445, -4.7750, 2.0315)] * 5)  # torch's
     if not hasattr(torch.optim, oracle):
         pytest.skip(f"this torch has no {oracle}")
     torch.manual_seed(0)

@@ -12,8 +12,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from crnn import Recognizer
 from crnn.formats.model_file import read_model_file
 from crnn.recognition import frame_activations
-from crnn.training.budget import Budget, RunState, annealed
 from crnn.training.checkpoints import Checkpoint
+from crnn.training.config import Budget
+from crnn.training.optimizers import annealed
 
 
 def events(run):
@@ -160,8 +161,7 @@ def test_a_time_budget_ends_the_run(train, tmp_path):
 
 @pytest.mark.parametrize("budget", [Budget(seconds=100), Budget(epochs=10), Budget(steps=40), Budget(100, 99, 999)])
 def test_the_rate_anneals_over_any_budget(budget):
-    states = (RunState(step // 4, step % 4, step, step * 2.5) for step in range(41))
-    rates = np.array([annealed(budget.used_share(state, batches_in_epoch=4)) for state in states])
+    rates = np.array([annealed(budget.used_share(step * 2.5, step / 4, step)) for step in range(41)])
     assert 0 < rates[0] < rates[2] == rates[16] == 1
     np.testing.assert_allclose(rates[16:], np.linspace(1, 0, 25), atol=1e-9)
 
@@ -191,12 +191,12 @@ def test_a_budget_may_be_quoted():
     assert Budget.from_trainer_settings({"max_epochs": "3", "max_steps": "20"}) == Budget(epochs=3, steps=20)
 
 
-@pytest.mark.parametrize("shortcut_weight", [0, 0.3])
-def test_with_a_shortcut_both_outputs_start_out_as_blanks(shortcut_weight, train, line_folder, tmp_path):
-    options = ("--optimizer.shortcut_weight", shortcut_weight, "--optimizer.learning_rate", 1e-9)
-    assert train(*options, "--trainer.max_steps", 1).code == 0
+@pytest.mark.parametrize(("shortcut_weight", "blanks"), [(0, True), (0.3, False)])
+def test_starting_with_blanks_is_a_setting_of_its_own(shortcut_weight, blanks, train, line_folder, tmp_path):
+    options = ("--optimizer.shortcut_weight", shortcut_weight, "--model.start_with_blanks", str(blanks).lower())
+    assert train(*options, "--optimizer.learning_rate", 1e-9, "--trainer.max_steps", 1).code == 0
     frames = frame_activations(Recognizer.load(tmp_path / "run"), next(line_folder.glob("*.png")))
-    assert (frames.probabilities[:, 0].min() > 0.8) == bool(shortcut_weight)
+    assert (frames.probabilities[:, 0].min() > 0.8) == blanks
     if shortcut_weight:
         shortcut = Checkpoint.load(tmp_path / "run/checkpoints/last.ckpt").training["shortcut"]
         assert shortcut["weight"].abs().max() < 1e-6

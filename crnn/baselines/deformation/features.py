@@ -14,6 +14,7 @@ from torch.nn.functional import interpolate, pad
 
 from crnn.baselines.deformation.settings import Features
 from crnn.errors import InputError
+from crnn.models.devices import float64_device
 
 _INK_SHARE = 0.1  # of an image's range; cropping ignores what is fainter, such as the paper's grain
 _FLIPPED_DIMS = {"none": (), "horizontal": (-1,), "vertical": (-2,), "both": (-2, -1)}
@@ -122,8 +123,9 @@ def _correlated(images: Tensor, taps: tuple[float, float, float], dim: int) -> T
 
 def _transformed(images: Tensor, matrix: np.ndarray, dim: int) -> Tensor:
     # Double precision keeps an image's result independent of how the batch is multiplied.
-    weights = torch.tensor(matrix, device=images.device)
-    return (images.transpose(dim, -1).double() @ weights.T).transpose(dim, -1).to(images.dtype)
+    weights = torch.tensor(matrix, device=float64_device(images.device))
+    mapped = images.to(weights.device).transpose(dim, -1).double() @ weights.T
+    return mapped.transpose(dim, -1).to(images.dtype).to(images.device)
 
 
 @lru_cache(maxsize=256)

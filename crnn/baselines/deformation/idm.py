@@ -17,6 +17,7 @@ from crnn.baselines.deformation.costs import (
     pixel_costs,
 )
 from crnn.baselines.deformation.settings import Distance
+from crnn.models.devices import float64_device
 
 Move = tuple[int, int]  # down, right
 
@@ -73,9 +74,8 @@ def _by_differences(
             costs += absolute_penalty(torch.tensor(down), torch.tensor(right), distance.penalties, costs.dtype)
         inside = slice(top, top + rows), slice(left, left + columns)
         _keep_cheaper(best[inside], costs, None if chosen is None else chosen[inside], number)
-    return best.sum((0, 1), dtype=torch.float64).to(best.dtype)[:, None], None if chosen is None else chosen[
-        :, :, :, None
-    ]
+    totals = best.to(float64_device(best.device)).sum((0, 1), dtype=torch.float64).to(best.dtype).to(best.device)
+    return totals[:, None], None if chosen is None else chosen[:, :, :, None]
 
 
 def _by_products(
@@ -113,13 +113,13 @@ def _by_products(
 
 def _by_one_product(queries: Tensor, references: Tensor, distance: Distance) -> Tensor:
     # In single precision, sums of this length would lose the small distances that decide.
-    sources, targets = queries.double(), references.double()
+    sources, targets = (images.to(float64_device(images.device)).double() for images in (queries, references))
     if distance.channel_weights is not None:
         scales = sources.new_tensor(distance.channel_weights).sqrt()[:, None, None]
         sources, targets = sources * scales, targets * scales
     sources, targets = sources.flatten(2), targets.flatten(2)  # [G, N, C * H * W]
     norms = sources.square().sum(2)[:, :, None] + targets.square().sum(2)[:, None]
-    return torch.baddbmm(norms, sources, targets.transpose(1, 2), alpha=-2).to(queries.dtype)
+    return torch.baddbmm(norms, sources, targets.transpose(1, 2), alpha=-2).to(queries.dtype).to(queries.device)
 
 
 def _keep_cheaper(best: Tensor, costs: Tensor, chosen: Tensor | None, number: int) -> None:

@@ -10,6 +10,7 @@ from torch import Tensor
 from crnn.baselines.deformation.chunks import items_per_chunk
 from crnn.baselines.deformation.matching import align, distances
 from crnn.baselines.deformation.settings import Distance, Prototypes
+from crnn.models.devices import float64_device
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def averaging_rounds(
         is_used = clusters.bincount(minlength=len(means)) > 0
         costs, clusters = _nearest(features, means[:, 1:], choices, is_used, idm)
         kept = clusters.unique()
-        yield Round(means[kept, :1], means[kept, 1:], kept // per_label, float(costs.double().mean()))
+        yield Round(means[kept, :1], means[kept, 1:], kept // per_label, float(costs.cpu().double().mean()))
         if number == settings.iterations:
             return
         previous, means = means, _averaged(images, means, clusters, idm)
@@ -76,13 +77,13 @@ def _nearest(
 def _averaged(images: Tensor, means: Tensor, clusters: Tensor, distance: Distance) -> Tensor:
     """Each pixel becomes the mean of those warped onto it; one that gets none keeps its value."""
     count, channels, height, width = means.shape
-    sums = means.new_zeros(count * height * width, channels, dtype=torch.float64)
-    hits = clusters.new_zeros(len(sums))
+    sums = means.new_zeros(count * height * width, channels, dtype=torch.float64, device=float64_device(means.device))
+    hits = clusters.new_zeros(len(sums), device=sums.device)
     step = items_per_chunk(16 * images[0].nbytes, distance)
     for part, own in zip(images.split(step), clusters.split(step), strict=True):
         warps = align(part[:, 1:], means[own, 1:], distance)[1]  # [N, H, W, 2]
-        places = ((own[:, None, None] * height + warps[..., 0]) * width + warps[..., 1]).flatten()
-        sums.index_add_(0, places, part.movedim(1, -1).flatten(0, 2).double())
+        places = ((own[:, None, None] * height + warps[..., 0]) * width + warps[..., 1]).flatten().to(sums.device)
+        sums.index_add_(0, places, part.movedim(1, -1).flatten(0, 2).to(sums.device).double())
         hits += places.bincount(minlength=len(hits))
     averages = (sums / hits[:, None]).view(count, height, width, channels).movedim(-1, 1).to(means.dtype)
-    return torch.where(hits.view(count, 1, height, width) > 0, averages, means)
+    return torch.where(hits.view(count, 1, height, width).to(means.device) > 0, averages.to(means.device), means)

@@ -1,15 +1,15 @@
 """The `deformation` section of a config."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal
 
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices, require_positive, require_within
+from crnn.setting_checks import POSITIVE, Rule, at_least, check_settings, within
 
 Context = Literal["none", "rec3", "rec5", "bin3", "bin5"]
 Channel = Literal["grey", "sobel", "spline_gradient"]
 _LONGEST_SIDE_PX = 1024
+_WEIGHTS = Rule("be neither negative nor all 0", lambda weights: any(weights) and all(map(at_least(0).holds, weights)))
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,13 @@ class Features:
     """A 3 x 3 filter over every channel."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_positive(self, "gamma")
-        require_within(self, 0, math.inf, "pad_px")
-        if not self.channels or not set(self.channels) <= set(get_args(Channel)):
-            raise InputError(f"channels must list some of {', '.join(get_args(Channel))}, not {self.channels!r}")
-        if self.size_px is not None and (len(self.size_px) != 2 or min(self.size_px) < 1):
-            raise InputError(f"size_px must be a height and a width of at least 1, not {self.size_px!r}")
-        if max(self.pad_px, *self.size_px or (0,)) > _LONGEST_SIDE_PX:
-            raise InputError(f"size_px and pad_px can be at most {_LONGEST_SIDE_PX}")
+        side = within(1, _LONGEST_SIDE_PX)
+        size = Rule(
+            f"be a height and a width from 1 to {_LONGEST_SIDE_PX}",
+            lambda px: len(px) == 2 and all(map(side.holds, px)),
+        )
+        some = Rule("list at least one", bool)
+        check_settings(self, gamma=POSITIVE, pad_px=within(0, _LONGEST_SIDE_PX), channels=some, size_px=size)
 
     @property
     def channel_count(self) -> int:
@@ -70,7 +68,7 @@ class Penalties:
     """For its square."""
 
     def __post_init__(self) -> None:
-        require_within(self, 0, math.inf, "len", "len2", "pen", "pen2")
+        check_settings(self, len=at_least(0), len2=at_least(0), pen=at_least(0), pen2=at_least(0))
 
     @property
     def absolute(self) -> bool:
@@ -119,12 +117,18 @@ class Distance:
     """Pairs are matched in chunks that need about this much, at most."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 0, math.inf, "window_px", "steps", "tolerance", "seed", "beam_margin")
-        require_positive(self, "beam", "threshold", "memory_mb")
-        weights = self.channel_weights
-        if weights is not None and not (any(weights) and all(0 <= weight < math.inf for weight in weights)):
-            raise InputError(f"channel_weights cannot be negative or all 0, as in {list(weights)}")
+        check_settings(
+            self,
+            window_px=at_least(0),
+            steps=at_least(0),
+            tolerance=at_least(0),
+            seed=at_least(0),
+            beam_margin=at_least(0),
+            beam=POSITIVE,
+            threshold=POSITIVE,
+            memory_mb=POSITIVE,
+            channel_weights=_WEIGHTS,
+        )
         if self.model == "idm" and self.penalties.relative:
             raise InputError("idm moves each pixel on its own, so it takes the penalties len and len2, not pen or pen2")
 
@@ -152,9 +156,7 @@ class Prototypes:
     """The most rounds of aligning and averaging."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_positive(self, "per_label")
-        require_within(self, 0, math.inf, "window_px", "iterations")
+        check_settings(self, per_label=POSITIVE, window_px=at_least(0), iterations=at_least(0))
 
 
 @dataclass(frozen=True)
@@ -185,11 +187,15 @@ class DeformationSettings:
     """When training, log the error of reading each training image with all the others."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_positive(self, "preselect", "neighbours", "kernel_sigma")
-        require_within(self, 0, math.inf, "max_distance")
+        check_settings(
+            self,
+            preselect=POSITIVE,
+            neighbours=POSITIVE,
+            kernel_sigma=POSITIVE,
+            max_distance=at_least(0),
+            min_confidence=within(0, 1),
+        )
         self.distance.require_channels(self.features.channel_count)
-        require_within(self, 0, 1, "min_confidence")
         if self.preselect is not None and self.neighbours > self.preselect:
             raise InputError(f"{self.neighbours} neighbours cannot vote among {self.preselect} preselected references")
         if self.kernel_sigma is not None and self.neighbours > 1:

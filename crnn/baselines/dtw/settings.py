@@ -1,12 +1,17 @@
 """The `dtw` section of a config."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from crnn.baselines.pen.settings import PenFeatures, require_some_of
-from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices, require_positive, require_within
+from crnn.baselines.pen.settings import PenFeatures
+from crnn.setting_checks import (
+    EACH_ONCE,
+    POSITIVE,
+    at_least,
+    check_settings,
+    number,
+    within,
+)
 
 Normalisation = Literal["path", "query", "none"]
 CircularMean = Literal["direction", "exact", "refined"]
@@ -29,9 +34,7 @@ class ImageFeatures:
     """As a share of the core height, which counts as half of the ink's height or a third of the image's."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_some_of(self.features, get_args(ColumnFeature))
-        require_positive(self, "column_width")
+        check_settings(self, features=EACH_ONCE, column_width=POSITIVE)
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,7 @@ class Clustering:
     """A model starts as the member with the least median or mean distance to its cluster."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 0, math.inf, "threshold")
-        require_within(self, 0, 1, "quantile")
-        require_within(self, 1, math.inf, "min_size")
+        check_settings(self, threshold=at_least(0), quantile=within(0, 1), min_size=at_least(1))
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,11 @@ class DtwSettings:
     """Pairs are aligned in chunks that need about this much, at most."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_positive(self, "variance_floor", "memory_mb")
-        require_within(self, 0, math.inf, "iterations")
-        if self.max_distance is not None and not math.isfinite(self.max_distance):
-            raise InputError(f"max_distance must be finite or null, not {self.max_distance}")
-        require_within(self, 0, 1, "min_confidence")
+        check_settings(
+            self,
+            variance_floor=POSITIVE,
+            memory_mb=POSITIVE,
+            iterations=at_least(0),
+            min_confidence=within(0, 1),
+            max_distance=number("finite or null", lambda _: True),
+        )

@@ -18,7 +18,7 @@ from crnn.baselines.hmm.settings import HmmSettings
 from crnn.baselines.hmm.trellis import fitting
 from crnn.decoding.kneser_ney import estimate
 from crnn.errors import InputError
-from crnn.evaluation.rates import count_errors
+from crnn.evaluation.scores import Score
 from crnn.text.alphabet import Alphabet
 
 _LINES_SHARE = 0.1  # data is lines if this many of its texts hold a space
@@ -101,7 +101,7 @@ class Fitting:
         if self._settings.topology.criterion == "training" or not self._has_valid:
             splits.append(("train", self.frames, self._train.texts))
         for split, frames, texts in splits:
-            errors = count_errors(zip(texts, reader.texts(frames, system.codebook.observe(frames)), strict=True))
+            errors = Score.between(texts, reader.texts(frames, system.codebook.observe(frames)))
             scalars |= {f"{split}/cer": errors.cer, f"{split}/wer": errors.wer}
             parts.append(f"{split} CER {100 * errors.cer:.2f} %, WER {100 * errors.wer:.2f} %")
         error = errors.cer if reader.learned.lexicon is None or reader.learned.reads_lines else errors.wer
@@ -156,7 +156,7 @@ class Fitting:
         @cache
         def cer(point: tuple[int, int]) -> float:
             texts = reader_at(point).texts(self._held_out, observations)
-            return count_errors(zip(self._held_out_texts, texts, strict=True)).cer
+            return Score.between(self._held_out_texts, texts).cer
 
         best = (0, 0)
         for _ in range(_TUNING_STEPS):

@@ -1,11 +1,10 @@
 """The `hmm` section of a config."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices, require_within
+from crnn.setting_checks import at_least, check_settings, within
 
 Stage = Literal[
     "widths",
@@ -37,9 +36,7 @@ class FeatureSettings:
     """Drop ink whose bounding box has a perimeter below this, in pixels of the prepared line."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 1, 30, "frames_per_letter")
-        require_within(self, 0, math.inf, "speck_px")
+        check_settings(self, frames_per_letter=within(1, 30), speck_px=at_least(0))
 
 
 @dataclass(frozen=True)
@@ -60,10 +57,13 @@ class CodebookSettings:
     """Each covariance is mixed with the pooled one as if that came from this many frames."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 1, 1024, "first_classes", "dimensions")
-        require_within(self, 0, 0.95, "merged_share")
-        require_within(self, 0, 1e9, "shrinkage_frames")
+        check_settings(
+            self,
+            first_classes=within(1, 1024),
+            dimensions=within(1, 1024),
+            merged_share=within(0, 0.95),
+            shrinkage_frames=within(0, 1e9),
+        )
         if self.first_classes & (self.first_classes - 1):
             raise InputError(f"first_classes must be a power of two, not {self.first_classes}")
 
@@ -80,8 +80,7 @@ class TrainingSettings:
     """Passes over the data after each change; the first training takes up to five times as many."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 1, math.inf, "passes")
+        check_settings(self, passes=at_least(1))
 
 
 @dataclass(frozen=True)
@@ -106,10 +105,15 @@ class TopologySettings:
     """What chooses the round: the error on validation or training data, or a measure of likelihood."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 1, 100, "max_states", "paths")
-        require_within(self, 1, self.max_states, "states")
-        require_within(self, 1, math.inf, "length_rounds", "allograph_rounds", "samples_per_allograph")
+        check_settings(
+            self,
+            max_states=within(1, 100),
+            paths=within(1, 100),
+            states=within(1, self.max_states),
+            length_rounds=at_least(1),
+            allograph_rounds=at_least(1),
+            samples_per_allograph=at_least(1),
+        )
 
 
 @dataclass(frozen=True)
@@ -126,10 +130,7 @@ class DecodingSettings:
     """Mark readings below this confidence as rejected."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_within(self, 1, 10, "ngram_order")
-        require_within(self, 1, math.inf, "beam")
-        require_within(self, 0, 1, "min_confidence")
+        check_settings(self, ngram_order=within(1, 10), beam=at_least(1), min_confidence=within(0, 1))
 
 
 @dataclass(frozen=True)

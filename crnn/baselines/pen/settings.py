@@ -1,11 +1,10 @@
 """Which features describe a pen trace or an outline."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal
 
 from crnn.errors import InputError
-from crnn.formats.setting_checks import require_choices, require_positive
+from crnn.setting_checks import EACH_ONCE, POSITIVE, SHARE, Rule, at_least, between, check_settings
 
 Feature = Literal["x", "y", "height", "angle", "turn", "curvature", "tangent_ratio", "normalised_curvature"]
 _PERIODIC = ("angle", "turn")
@@ -29,16 +28,9 @@ class Smoothing:
     """A point with a sharper angle stays a corner; null rounds them all."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        tolerance = 0 if self.tolerance in ("thesis", None) else self.tolerance
-        if not isinstance(tolerance, int | float) or not 0 <= tolerance < math.inf:
-            raise InputError(f"tolerance must be thesis or a number from 0 up, not {self.tolerance!r}")
-        if self.fit_weight is not None and not 0 < self.fit_weight <= 1:
-            raise InputError(f"fit_weight must be above 0 and at most 1, not {self.fit_weight}")
-        if self.corner_degrees is not None and not 0 < self.corner_degrees < 90:
-            raise InputError(
-                f"corner_degrees must lie between 0 and 90, the angle of a raster's steps, not {self.corner_degrees}"
-            )
+        tolerance = Rule("be thesis or a number from 0 up", lambda value: value == "thesis" or at_least(0).holds(value))
+        # A raster's steps have 90 degrees, and must not count as corners.
+        check_settings(self, tolerance=tolerance, fit_weight=SHARE, corner_degrees=between(0, 90))
 
 
 @dataclass(frozen=True)
@@ -61,11 +53,7 @@ class PenFeatures:
     """How far the tangent turns for tangent_ratio."""
 
     def __post_init__(self) -> None:
-        require_choices(self)
-        require_some_of(self.features, get_args(Feature))
-        require_positive(self, "spacing")
-        if not 0 < self.tangent_degrees < 180:
-            raise InputError(f"tangent_degrees must lie between 0 and 180, not {self.tangent_degrees}")
+        check_settings(self, features=EACH_ONCE, spacing=POSITIVE, tangent_degrees=between(0, 180))
         if self.resampling == "none" and (needy := [name for name in self.features if name in _FROM_SPLINE]):
             raise InputError(f"{needy[0]} comes from a spline, so set resampling to direct or arc_length")
         if "normalised_curvature" in self.features and self.smoothing.degree < 5:
@@ -75,8 +63,3 @@ class PenFeatures:
     def periodic(self) -> tuple[int, ...]:
         """The positions of the angles among the features."""
         return tuple(index for index, name in enumerate(self.features) if name in _PERIODIC)
-
-
-def require_some_of(features: tuple[str, ...], known: tuple[str, ...]) -> None:
-    if not features or not set(features) <= set(known) or len(set(features)) < len(features):
-        raise InputError(f"features must list some of {', '.join(known)}, each once, not {features!r}")

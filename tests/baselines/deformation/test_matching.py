@@ -262,8 +262,8 @@ def test_mistakes_are_explained(call, message):
 
 @pytest.mark.cuda
 @each_of(EVERY)
-def test_a_gpu_agrees_with_the_cpu(distance):
+def test_a_gpu_agrees_with_the_cpu(distance, gpu):
     queries, references = images(2), images(2, seed=1)
-    totals, warps = align(queries.cuda(), references.cuda(), distance)
+    totals, warps = align(queries.to(gpu), references.to(gpu), distance)
     assert warps.is_cuda
     torch.testing.assert_close(totals.cpu(), align(queries, references, distance)[0])

@@ -188,10 +188,10 @@ def test_bad_input_is_named(function, queries, references, options, message):
 
 
 @pytest.mark.cuda
-def test_a_gpu_agrees_with_the_cpu():
+def test_a_gpu_agrees_with_the_cpu(gpu):
     queries = [torch.tensor(each) for each in random_sequences([7, 12, 9])]
     models, _ = gaussian_models(random_sequences([8, 5, 11], seed=1))
-    on_gpu = [each.cuda() for each in queries]
+    on_gpu = [each.to(gpu) for each in queries]
     assert distances(on_gpu, models).is_cuda
     for function in (distances, align):
         expected = function(queries, models, periodic=[1])

@@ -71,7 +71,6 @@ def test_segments_follow_the_best_of_all_paths():
     assert pauses
 
 
-@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
 def test_a_batch_scores_as_its_sequences_do_alone(device):
     letters = random_letters()
     lengths, spellings = [40, 9, 300, 33], [[1, 2, 3] * 3, [3], [1, 3] * 30, [2, 2]]

@@ -1,37 +1,35 @@
 """The corpus as training sees it: split, and with what is left out accounted for."""
 
 import logging
+from dataclasses import replace
 
-from crnn.corpora.detection import read_corpus, report, report_problems
-from crnn.corpora.sample import Corpus, Problem
+from crnn.corpora.detection import report, report_problems
+from crnn.corpora.sample import Corpus, DataOptions, Problem
 from crnn.corpora.splits import with_training_splits
 from crnn.errors import InputError
-from crnn.training.config import TrainConfig
 
 logger = logging.getLogger(__name__)
 
 
-def training_corpus(config: TrainConfig) -> Corpus:
-    # The nearest-neighbour baselines tune nothing, and their published figures use all training data.
-    needs_valid = config.kind in ("crnn", "hmm")
-    corpus = with_training_splits(read_corpus(config.data), config.data.split_seed, needs_valid)
-    corpus.problems += [
+def for_training(corpus: Corpus, options: DataOptions, needs_valid: bool = True) -> Corpus:
+    """The transcribed lines in their splits. Tells the user what the reader noticed."""
+    corpus = with_training_splits(corpus, options.split_seed, needs_valid)
+    untranscribed = [
         Problem(line.id, "has no transcription", failed=False) for line in corpus.samples if line.text is None
     ]
-    corpus.samples = [line for line in corpus.samples if line.text is not None]
+    samples = [line for line in corpus.samples if line.text is not None]
+    corpus = replace(corpus, samples=samples, problems=corpus.problems + untranscribed)
     report(corpus)
-    if not corpus.split("train"):
-        raise empty_training_split(corpus, config, [])
     return corpus
 
 
 def report_skipped(skipped: list[Problem]) -> None:
     report_problems(skipped)
     if skipped:
-        logger.warning("Skipped %d training lines; skipped.tsv in the run folder lists them.", len(skipped))
+        logger.warning("Skipped %d training lines; a run lists them in skipped.tsv.", len(skipped))
 
 
-def empty_training_split(corpus: Corpus, config: TrainConfig, skipped: list[Problem]) -> InputError:
+def empty_training_split(corpus: Corpus, options: DataOptions, skipped: list[Problem]) -> InputError:
     if skipped:
         cause = f"all {len(skipped):,} were skipped, for example {skipped[0].id}: {skipped[0].reason}"
         if "does not exist" in skipped[0].reason:
@@ -42,4 +40,4 @@ def empty_training_split(corpus: Corpus, config: TrainConfig, skipped: list[Prob
         cause = f"it was read as {corpus.layout} and no line has a transcription. `crnn inspect` shows what was found"
         if corpus.layout == "images":
             cause += ". If the folders are named by their images' text, give --data.folder_labels true"
-    return InputError(f"{config.data.root} has no usable training lines: {cause}.")
+    return InputError(f"{options.root or 'The data'} has no usable training lines: {cause}.")

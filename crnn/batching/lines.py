@@ -1,0 +1,64 @@
+"""The training and validation lines of a corpus, prepared, and which of them can be trained on."""
+
+import logging
+from collections.abc import Iterable
+
+from crnn.batching.cache import LineCache
+from crnn.corpora.checking import why_unusable
+from crnn.corpora.for_training import empty_training_split, report_skipped
+from crnn.corpora.provenance import label_digest, with_provenance
+from crnn.corpora.published import described_split
+from crnn.corpora.sample import Corpus, DataOptions, Problem
+from crnn.formats.model_file import ModelFile
+from crnn.imaging.lines import PreparedLine
+from crnn.imaging.preprocessing import Preprocessing
+from crnn.text.alphabet import Alphabet
+from crnn.text.direction import to_visual
+from crnn.text.normalisation import TextNormalisation
+
+logger = logging.getLogger(__name__)
+
+
+class Lines:
+    """Lines are addressed by their position in `samples`."""
+
+    def __init__(
+        self, corpus: Corpus, options: DataOptions, preprocessing: Preprocessing, text: TextNormalisation
+    ) -> None:
+        self._corpus, self._options, self.preprocessing, self.text = corpus, options, preprocessing, text
+        logger.info("%s", described_split(corpus, options, text))
+        self.samples = [line for line in corpus.samples if line.split in ("train", "valid")]
+        self.texts = [text.apply(sample.text or "") for sample in self.samples]
+        self.cache = LineCache(self.samples, preprocessing)
+        self.train: list[int] = []
+        self.skipped: list[Problem] = []
+        for at, sample in enumerate(self.samples):
+            if sample.split == "train":
+                if reason := self.cache.failures.get(at) or why_unusable(self.texts[at], self.cache.rooms[at]):
+                    self.skipped.append(Problem(sample.id, reason))
+                else:
+                    self.train.append(at)
+        if not self.train:
+            raise empty_training_split(corpus, options, self.skipped)
+        report_skipped(self.skipped)
+        self.alphabet = Alphabet.from_texts(to_visual(self.texts[at]) for at in self.train)
+        self.valid = [at for at, sample in enumerate(self.samples) if sample.split == "valid"]
+        if not self.valid:
+            logger.warning("There are too few lines to hold any out: validating on the training lines.")
+            self.valid = self.train
+
+    def prepared(self, position: int) -> PreparedLine | Problem:
+        reason = self.cache.failures.get(position)
+        return Problem(self.samples[position].id, reason) if reason else self.cache[position]
+
+    def with_provenance(self, model: ModelFile, seed: int, trained_on_before: Iterable[int]) -> ModelFile:
+        labels = (label_digest(self.samples[at]) for at in self.train)
+        digests = [*labels, *self.cache.digests[self.train].tolist(), *trained_on_before]
+        return with_provenance(model, self._corpus, self._options, seed, digests, (self.texts[at] for at in self.train))
+
+    def fingerprint(self) -> dict[str, list]:
+        """Each id's split, text and image, to tell on resuming whether they are still the same."""
+        digests = self.cache.source_digests
+        return {
+            line.id: [line.split, label_digest(line), image] for line, image in zip(self.samples, digests, strict=True)
+        }

@@ -1,0 +1,99 @@
+"""The two ways of training, for any network. A recipe may change preprocessing and dropout, but never a layer."""
+
+import math
+from dataclasses import dataclass, replace
+
+from crnn.imaging.preprocessing import Preprocessing
+from crnn.models.presets import DESIGNS, ModelConfig, Preset
+from crnn.training.config import AugmentationConfig, BatchConfig, OptimizerConfig, Recipe, TrainConfig
+
+FAST_PREPROCESSING = Preprocessing(correct_slant=True, normalise_profile=True)
+FAST_OPTIMIZER = OptimizerConfig("muon", learning_rate=3e-3, weight_decay=0.15, schedule="anneal", clip_norm=20.0)
+_THESIS_RATES: dict[Preset, float] = {"wigington": 5e-5}
+_THESIS_RATE = 3e-4
+
+
+@dataclass(frozen=True)
+class _Adaptation:
+    """What `fast` does differently for each network."""
+
+    learning_rate: float
+    max_pixels: int
+    margin_px: int = 8
+    width_scale: float = 1.0  # that leaves about three frames for a character
+    stroke_px: float = 1.0
+    block_rows: int | None = None
+    dropout: float | None = None  # in the recurrent stack, and then none in the encoder; None keeps the network's
+    epochs: int | None = None  # where the user sets no budget; None goes by the amount of data
+
+
+_ADAPTATIONS: dict[Preset, _Adaptation] = {
+    "compact": _Adaptation(6e-3, 140_000),
+    "compact_large": _Adaptation(3e-3, 1_000_000),
+    "puigcerver": _Adaptation(3e-3, 520_000, 12, 0.55, stroke_px=2.5, block_rows=64, dropout=0.2, epochs=50),
+    "wigington": _Adaptation(2e-3, 175_000, 8, 0.45, stroke_px=1.5, block_rows=64, dropout=0.2, epochs=50),
+}
+
+
+def usual_recipe(preset: Preset) -> Recipe:
+    """The recipe of a config that names none."""
+    return "thesis" if preset in ("puigcerver", "wigington") else "fast"
+
+
+def with_recipe(model: ModelConfig, recipe: Recipe) -> TrainConfig:
+    """The defaults of a run that trains `model` by `recipe`."""
+    return _thesis(model) if recipe == "thesis" else _fast(model)
+
+
+def usual_pixels(height_px: int, width_scale: float = 1.0) -> int:
+    """A batch of as many lines as `compact`'s."""
+    return math.ceil(BatchConfig.max_pixels * (height_px / FAST_PREPROCESSING.height_px) ** 2 * width_scale)
+
+
+def is_set_by_recipes(key: str) -> bool:
+    prefixes = ("preprocessing.", "augmentation.", "batch.", "optimizer.", "model.stack.dropout", "model.start_with")
+    return key.startswith(prefixes) and key not in (
+        "preprocessing.height_px",
+        "preprocessing.polarity",
+        "batch.workers",
+    )
+
+
+def _thesis(model: ModelConfig) -> TrainConfig:
+    """Brinkmann's (2019)."""
+    rate = _THESIS_RATES.get(model.preset, _THESIS_RATE)
+    return TrainConfig(
+        recipe="thesis",
+        preprocessing=Preprocessing(DESIGNS[model.preset].height_px, margin_px=0, enhance_contrast=False),
+        model=model,
+        augmentation=AugmentationConfig("grid_warp"),
+        batch=BatchConfig(size=16),
+        optimizer=OptimizerConfig("rmsprop", rate, patience=20, loss_per="character"),
+    )
+
+
+def _fast(model: ModelConfig) -> TrainConfig:
+    own = _ADAPTATIONS[model.preset]
+    if own.dropout is not None:
+        encoder = replace(model.encoder, blocks=tuple(replace(block, dropout=0.0) for block in model.encoder.blocks))
+        model = replace(
+            model, encoder=encoder, stack=replace(model.stack, dropout=own.dropout, dropout_position="both")
+        )
+    height_px = DESIGNS[model.preset].height_px
+    return TrainConfig(
+        recipe="fast",
+        preprocessing=replace(
+            FAST_PREPROCESSING, height_px=height_px, margin_px=own.margin_px, width_scale=own.width_scale
+        ),
+        model=replace(model, start_with_blanks=True),
+        augmentation=AugmentationConfig("drift", own.stroke_px),
+        batch=BatchConfig(max_pixels=own.max_pixels),
+        optimizer=replace(
+            FAST_OPTIMIZER,
+            learning_rate=own.learning_rate,
+            shortcut_weight=0.3,
+            block_rows=own.block_rows,
+            rate_pixels=own.max_pixels,
+        ),
+        trainer={"max_epochs": own.epochs} if own.epochs else {},
+    )
