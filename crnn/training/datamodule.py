@@ -207,6 +207,7 @@ class LineDataModule(LightningDataModule):
             self._untranscribed = []
         self.corpus = data
         self._train_loader: DataLoader | None = None
+        self._resumed_epoch = 0
 
     @cached_property
     def lines(self) -> Lines:
@@ -222,8 +223,19 @@ class LineDataModule(LightningDataModule):
         """The characters of the usable training lines."""
         return self.lines.alphabet.characters
 
+    def state_dict(self) -> dict[str, Any]:
+        """Workers start on a resumed run's first epoch before Lightning has worked out which it is."""
+        if self.trainer is None or self._train_loader is None:
+            return {}
+        return {"next_epoch": self.batches.epoch + self.trainer.is_last_batch}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        if self.trainer and self.trainer.state.fn == "fit":
+            self._resumed_epoch = state_dict["next_epoch"]
+
     def train_dataloader(self) -> DataLoader:
-        self.batches.begin(self.trainer.current_epoch if self.trainer else 0)
+        self.batches.begin(self._resumed_epoch or (self.trainer.current_epoch if self.trainer else 0))
+        self._resumed_epoch = 0
         # Always the same loader, so that its workers outlive an epoch also where loaders are reloaded.
         if self._train_loader is None:
             lines, size = self.lines, self._batch.size

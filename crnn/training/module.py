@@ -50,6 +50,12 @@ class ScoredLine:
     loss: float | None = None  # only of a line that the network can spell
 
 
+class _Transcriptions(list[Transcription]):
+    def to(self, *_: Any, **__: Any) -> "_Transcriptions":
+        """Without this, Lightning would search the frozen records for tensors to move, and fail."""
+        return self
+
+
 class CtcModule(LightningModule):
     """Trains `network`, any `LineNetwork` with a class for the blank and one for each character of `alphabet`.
 
@@ -260,7 +266,8 @@ class CtcModule(LightningModule):
     def predict_step(self, batch: ReadingBatch, batch_idx: int) -> list[Transcription]:
         model = ModelFile(self._header, {})
         recognizer = Recognizer(model, CtcReader(TorchNetwork(self.network, self._grid), model))
-        return [each.transcription for each in recognizer.read_prepared(batch.samples, batch.lines, ReadingOptions())]
+        results = recognizer.read_prepared(batch.samples, batch.lines, ReadingOptions())
+        return _Transcriptions(result.transcription for result in results)
 
     # What makes the weights a model
 

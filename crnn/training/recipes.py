@@ -23,14 +23,14 @@ class _Adaptation:
     width_scale: float = 1.0  # that leaves about three frames for a character
     stroke_px: float = 1.0
     block_rows: int | None = None
-    dropout: float | None = None  # in the recurrent stack, and then none in the encoder; None keeps the network's
+    dropout: float | None = None  # in the recurrent stack; None keeps the network's
     epochs: int | None = None  # where the user sets no budget; None goes by the amount of data
 
 
 _ADAPTATIONS: dict[Preset, _Adaptation] = {
     "compact": _Adaptation(6e-3, 140_000),
     "compact_large": _Adaptation(3e-3, 1_000_000),
-    "puigcerver": _Adaptation(3e-3, 520_000, 12, 0.55, stroke_px=2.5, block_rows=64, dropout=0.2, epochs=50),
+    "puigcerver": _Adaptation(4e-3, 520_000, 12, 0.55, stroke_px=2.5, block_rows=64, dropout=0.3, epochs=50),
     "wigington": _Adaptation(2e-3, 175_000, 8, 0.45, stroke_px=1.5, block_rows=64, dropout=0.2, epochs=50),
 }
 
@@ -75,10 +75,7 @@ def _thesis(model: ModelConfig) -> TrainConfig:
 def _fast(model: ModelConfig) -> TrainConfig:
     own = _ADAPTATIONS[model.preset]
     if own.dropout is not None:
-        encoder = replace(model.encoder, blocks=tuple(replace(block, dropout=0.0) for block in model.encoder.blocks))
-        model = replace(
-            model, encoder=encoder, stack=replace(model.stack, dropout=own.dropout, dropout_position="both")
-        )
+        model = replace(model, stack=replace(model.stack, dropout=own.dropout, dropout_position="both"))
     height_px = DESIGNS[model.preset].height_px
     return TrainConfig(
         recipe="fast",

@@ -1,7 +1,9 @@
+import cv2
 import numpy as np
 import pytest
 
 from crnn.augmentation import Augmenter
+from crnn.augmentation.transforms import StrokeWeight
 
 KINDS = ["grid_warp", "affine", "both", "compact", "drift"]
 
@@ -69,3 +71,19 @@ def test_drift_does_not_erase_faint_ink(line):
 def test_the_smallest_images_pass(kind, shape):
     result = Augmenter(kind, shape[0])(np.full(shape, 255, np.uint8), 0)
     assert (len(result), result.size > 0) == (shape[0], True)
+
+
+def test_a_narrowed_line_is_distorted_in_its_own_proportions():
+    line = np.zeros((64, 400), np.uint8)
+    line[8:56, 196:204] = 255
+    natural = Augmenter("compact", 64)(line, 3)
+    narrowed = Augmenter("compact", 64, width_scale=0.5)(np.ascontiguousarray(line[:, ::2]), 3)
+    expected = cv2.resize(natural, narrowed.shape[::-1], interpolation=cv2.INTER_AREA)
+    assert np.corrcoef(narrowed.ravel(), expected.ravel())[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("amount", [-1.5, 0.4, 2.5])
+def test_a_stroke_gains_the_amount_in_width(amount):
+    line = np.zeros((20, 30), np.uint8)
+    line[:, 10:16] = 255
+    assert StrokeWeight().apply(line, amount)[10].sum() / 255 == pytest.approx(6 + amount, abs=0.01)

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crnn.batching.buckets import share_of_rank, shuffled_batches, sorted_batches
+from crnn.batching.buckets import share_of_rank, shuffled_batches, sorted_batches, with_count
 
 WIDTHS = st.lists(st.integers(1, 900), min_size=1, max_size=60)
 
@@ -35,3 +36,10 @@ def test_ranks_take_equally_many_steps(batch_count, rank_count, repeat):
     seen = flat(batch for share in shares for batch in share)
     assert (sorted(set(seen)) if repeat else seen) == list(range(batch_count))
     assert not repeat or all(map(all, shares))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 7])
+def test_batches_can_be_brought_to_any_count(count):
+    batches = with_count([[0, 1, 2], [3, 4], [5, 6]], count, np.array([10, 10, 10, 50, 50, 10, 50]))
+    assert (len(batches), all(batches)) == (count, True)
+    assert sorted(line for batch in batches for line in batch) == list(range(7))

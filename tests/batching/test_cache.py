@@ -79,3 +79,26 @@ def test_a_missing_image_is_found_once_it_is_back(samples):
     assert list(LineCache(samples, Preprocessing()).failures) == [2]
     samples[2].source.write_bytes(content)
     assert not LineCache(samples, Preprocessing()).failures
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_nodes_without_a_common_lock_keep_the_first_whole_file(has_links, samples, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(38, "Function not implemented")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    if not has_links:
+        monkeypatch.setattr(os, "link", refuse)
+    read_grey, overtakers = loading.read_grey, []
+
+    def overtaken_halfway(path):
+        if path == samples[3].source:
+            monkeypatch.setattr(loading, "read_grey", read_grey)
+            overtakers.append(LineCache(samples, Preprocessing()))
+            return read_grey(path)[:, :-50]  # the slower node's lines differ
+        return read_grey(path)
+
+    monkeypatch.setattr(loading, "read_grey", overtaken_halfway)
+    for cache in (LineCache(samples, Preprocessing()), *overtakers):
+        assert_holds(cache, samples)
+    assert not list(overtakers[0].path.parent.glob(".*.partial"))

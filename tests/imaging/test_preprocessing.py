@@ -59,3 +59,16 @@ def test_contrast_does_not_depend_on_paper_and_ink():
 def test_any_shape_can_be_straightened(shape):
     pixels = np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8)
     assert len(STRAIGHTENING.apply(LineImage(pixels)).pixels) == 48
+
+
+@pytest.mark.parametrize("straightened", [False, True])
+def test_a_narrowed_line_still_maps_onto_its_source(straightened):
+    pixels = np.full((64, 400), 255, np.uint8)
+    pixels[20:44, 40:360:16] = pixels[20:44, 41:360:16] = 0
+    whole, half = (
+        Preprocessing(48, 0, True, straightened, straightened, width_scale=scale).apply(LineImage(pixels))
+        for scale in (1, 0.5)
+    )
+    assert half.width_px == pytest.approx(whole.width_px / 2, abs=1)
+    inked = np.flatnonzero(half.pixels.any(axis=0))
+    assert [(half.to_source @ (x, 24, 1))[0] for x in (inked[0], inked[-1] + 1)] == pytest.approx([40, 346], abs=4)

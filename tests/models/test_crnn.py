@@ -6,6 +6,7 @@ from crnn.errors import InputError
 from crnn.models.architecture import StackSpec
 from crnn.models.crnn import CRNN
 from crnn.models.kernels import DenseLines, PackedLines, QuickDropout
+from crnn.models.protocol import measured_grid
 from crnn.models.recurrent import RecurrentStack
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config
@@ -185,3 +186,24 @@ def test_quick_dropout_drops_its_share_and_keeps_the_mean(share):
     assert (outputs == 0).float().mean(dim=0).tolist() == pytest.approx([share] * 4, abs=0.01)
     assert outputs.max() == pytest.approx(1 / (1 - share))
     assert torch.equal(dropout.eval()(ones), ones)
+
+
+@pytest.mark.parametrize("layout", [DenseLines, PackedLines])
+def test_recurrent_layers_and_their_gradients_are_untouched_by_autocast(layout, monkeypatch):
+    monkeypatch.setattr("crnn.models.kernels.laid_out", layout)
+    stack, frames = RecurrentStack(5, StackSpec(layers=3, cells=7)), torch.randn(9, 2, 5).bfloat16()
+    results = []
+    for mixed in (False, True):
+        with torch.autocast("cpu", torch.bfloat16, enabled=mixed):
+            outputs = stack(frames if mixed else frames.float(), torch.tensor([4, 9]))
+        results.append((outputs, *torch.autograd.grad(outputs.sum(), list(stack.parameters()))))
+    torch.testing.assert_close(*results, atol=0, rtol=0)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_measured_grid_is_never_too_narrow(preset):
+    module, height = network(preset, stack__layers=1, stack__cells=4)
+    measured, known = measured_grid(module, height, 80), module.architecture.grid
+    assert measured.pixels_per_frame == known.pixels_per_frame
+    assert 0 <= measured.min_width_px(7) - known.min_width_px(7) < known.pixels_per_frame
+    assert module.training

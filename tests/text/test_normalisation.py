@@ -24,3 +24,7 @@ def test_examples(settings, text, expected):
 def test_one_spelling_whatever_the_input_form(text, form):
     apply = TextNormalisation(form).apply
     assert apply(unicodedata.normalize("NFD", text)) == apply(text) == apply(apply(text))
+
+
+def test_by_default_what_a_transcriber_chose_is_kept():
+    assert TextNormalisation().apply("ſo ﬁne, 1ᵉʳ ½") == "ſo ﬁne, 1ᵉʳ ½"

@@ -3,11 +3,14 @@ import random
 from importlib import resources
 
 import pytest
+import torch
 from bidi import get_display
 from PIL import Image, ImageFont
+from pytorch_lightning import Trainer
 
 from crnn import Recognizer
 from crnn.corpora.synthetic import handwriting_fonts, render_line
+from crnn.training import LineDataModule, Puigcerver, Wigington
 
 pytestmark = pytest.mark.slow
 
@@ -58,3 +61,13 @@ def test_hebrew_with_numbers_is_learned_and_comes_back_in_logical_order(cli, mic
     assert first.box[0] > number.box[0] > last.box[0]
     digits = [character.box[0] for character in lines[0].characters if character.text.isdigit()]
     assert digits == sorted(digits)
+
+
+@pytest.mark.parametrize("network", [Puigcerver, Wigington])
+def test_a_named_network_overfits_with_its_own_recurrent_stack(network):
+    pairs = [(render_line(text, handwriting_fonts()["kalam"]), text) for text in ("to", "way")]
+    data = LineDataModule({"train": pairs * 40, "valid": pairs}, height_px=16, augmentation=None, batch_size=2)
+    torch.manual_seed(0)
+    module = network(data.alphabet, height_px=16)
+    Trainer(accelerator="cpu", max_epochs=2, barebones=True).fit(module, data)
+    assert [line.text for line in module.scored.values()] == ["to", "way"]

@@ -201,3 +201,14 @@ def test_starting_with_blanks_is_a_setting_of_its_own(shortcut_weight, blanks, t
         shortcut = Checkpoint.load(tmp_path / "run/checkpoints/last.ckpt").training["shortcut"]
         assert shortcut["weight"].abs().max() < 1e-6
         assert shortcut["bias"].softmax(dim=0)[0] > 0.8
+
+
+@pytest.mark.parametrize("options", ["", "--preprocessing.height_px 64 --preprocessing.enhance_contrast false"])
+def test_inspect_and_train_agree_on_the_usable_lines(options, train, cli, split_folder, tmp_path):
+    for stem, length in zip(("00", "01", "02", "03"), (100, 250, 420, 900), strict=True):
+        (split_folder / f"train/{stem}.gt.txt").write_text("ab" * (length // 2))
+    train("--trainer.max_steps", 1, "--model.encoder.blocks", "[{channels: 2, stride: [8, 2]}]", *options.split())
+    problems = json.loads(cli("inspect", split_folder, "--json").out)["problems"]
+    skipped = [row.split("\t") for row in (tmp_path / "run/skipped.tsv").read_text().splitlines()]
+    assert skipped == [[each["id"], each["reason"]] for each in problems]
+    assert 0 < len(skipped) < 4
