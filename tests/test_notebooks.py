@@ -23,6 +23,7 @@ def test_runs_and_draws(path, tiny_model, tmp_path):
     [parameters] = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
     parameters.source += f"""
 DATA, HEAD_DATA, MODEL = "synthetic:20", "synthetic:200", {str(tiny_model)!r}
+EPOCHS = 1
 TRAINING = {{"trainer.max_steps": 2, "trainer.max_time": None, "init": MODEL}}"""
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]

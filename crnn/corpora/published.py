@@ -20,8 +20,8 @@ _WHERE_TO_GET = {
   2. Unpack it so that {root}/ground_truth exists.
   3. The lists of its four folds come with it, in sets/. Choose one with --data.fold cv1 to cv4.""",
     "washington-gtp": """Put the 20 Washington pages of the word-spotting edition and their .gtp files in {root}.
-It has no official download and no split lists, so crnn holds out words by a seed. The registered edition has words
-too: use washingtondb-v1.0 with --data.level words.""",
+crnn knows no official download. It has no split lists, so words are held out by a seed. The registered edition has
+words too: use washingtondb-v1.0 with --data.level words.""",
     "rimes": """RIMES 2011 is free for non-commercial use.
   1. Download RIMES-2011-Lines.zip from https://zenodo.org/records/10805048.
   2. Unpack it so that {root}/RIMES-2011-Lines/Images exists.

@@ -18,7 +18,10 @@ from crnn.recognition.evaluating import Evaluation, evaluate
 from crnn.training import load_config, train
 
 IAM = "iam"
+IAM_SAMPLE = f"{IAM}/splits/sample"
 WASHINGTON = "washingtondb-v1.0"
+WASHINGTON_FOLDS = ("cv1", "cv2", "cv3", "cv4")
+WASHINGTON_GTP = "washington-gtp"
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,11 @@ def with_interval(score: Score) -> str:
     """The CER and its 95 % interval."""
     low, high = score.cer_interval
     return f"{percent(score.cer)} ({100 * low:.2f} to {100 * high:.2f})"
+
+
+def rate_row(data: str, system: str, score: Score, at_most: float | None = None, thesis: str = "") -> Row:
+    target, met = (f"at most {at_most} %", 100 * score.cer <= at_most) if at_most else ("", None)
+    return Row(data, system, with_interval(score), thesis, target, met, f"WER {percent(score.wer)}")
 
 
 def print_table(rows: list[Row]) -> None:

@@ -8,11 +8,20 @@ import numpy as np
 from benchmarking import cost_of_command
 
 from crnn.evaluation import Score, compare
-from experiments.bench import IAM, WASHINGTON, Bench, Row, Trained, percent, with_interval
+from experiments.bench import (
+    IAM,
+    IAM_SAMPLE,
+    WASHINGTON,
+    WASHINGTON_FOLDS,
+    WASHINGTON_GTP,
+    Bench,
+    Row,
+    Trained,
+    percent,
+    rate_row,
+    with_interval,
+)
 
-_GTP = "washington-gtp"
-_IAM_SAMPLE = f"{IAM}/splits/sample"
-_FOLDS = ("cv1", "cv2", "cv3", "cv4")
 _TEN_MINUTES = {"trainer.max_time": "00:00:10:00"}
 _FINE_TUNING_LINES = 50
 _STEPS = ("enhance_contrast", "correct_slant", "normalise_profile")
@@ -28,7 +37,7 @@ def washington_words(bench: Bench) -> Trained:
 
 
 def _iam_sample(bench: Bench) -> Trained:
-    return bench.train("compact_iam", "compact", IAM, {"data.splits": bench.data / _IAM_SAMPLE, **_TEN_MINUTES})
+    return bench.train("compact_iam", "compact", IAM, {"data.splits": bench.data / IAM_SAMPLE, **_TEN_MINUTES})
 
 
 def _derived(run: Trained, name: str, command: str, *arguments: object) -> Path:
@@ -44,21 +53,16 @@ def _scores(bench: Bench, run: Trained, root: str) -> dict[str, Score]:
     return {"best path": bench.evaluate(run.folder, root).score, "6-gram": bench.evaluate(with_lm, root).score}
 
 
-def _row(data: str, system: str, score: Score, at_most: float | None = None, thesis: str = "") -> Row:
-    target, met = (f"at most {at_most} %", 100 * score.cer <= at_most) if at_most else ("", None)
-    return Row(data, system, with_interval(score), thesis, target, met, f"WER {percent(score.wer)}")
-
-
 def _cv1_rows(bench: Bench) -> Iterator[Row]:
     for decoder, score in _scores(bench, washington_lines(bench), WASHINGTON).items():
-        yield _row("Washington lines cv1", f"10 min, {decoder}", score)
+        yield rate_row("Washington lines cv1", f"10 min, {decoder}", score)
 
 
 def _folds_rows(bench: Bench) -> Iterator[Row]:
-    folds = {fold: _scores(bench, washington_lines(bench, fold), WASHINGTON) for fold in _FOLDS}
+    folds = {fold: _scores(bench, washington_lines(bench, fold), WASHINGTON) for fold in WASHINGTON_FOLDS}
     for decoder, at_most in (("best path", 4.0), ("6-gram", 3.4)):
         for fold, scores in folds.items():
-            yield _row(f"Washington lines {fold}", f"10 min, {decoder}", scores[decoder])
+            yield rate_row(f"Washington lines {fold}", f"10 min, {decoder}", scores[decoder])
         cer, wer = np.mean([(scores[decoder].cer, scores[decoder].wer) for scores in folds.values()], axis=0)
         target, met = f"at most {at_most} %", bool(100 * cer <= at_most)
         yield Row("Washington lines, mean", f"10 min, {decoder}", percent(cer), "", target, met, f"WER {percent(wer)}")
@@ -66,17 +70,21 @@ def _folds_rows(bench: Bench) -> Iterator[Row]:
 
 def _iam_rows(bench: Bench) -> Iterator[Row]:
     for (decoder, score), at_most in zip(_scores(bench, _iam_sample(bench), IAM).items(), (18, 15), strict=True):
-        yield _row("IAM sample", f"10 min, {decoder}", score, at_most)
+        yield rate_row("IAM sample", f"10 min, {decoder}", score, at_most)
 
 
 def _gtp_rows(bench: Bench) -> Iterator[Row]:
-    run = bench.train("compact_gtp", "compact", _GTP, {"data.level": "words", "trainer.max_time": "00:00:20:00"})
-    yield _row("Washington .gtp words", "20 min, best path", bench.evaluate(run.folder, _GTP).score, 2.9, "2.89 %")
+    run = bench.train(
+        "compact_gtp", "compact", WASHINGTON_GTP, {"data.level": "words", "trainer.max_time": "00:00:20:00"}
+    )
+    yield rate_row(
+        "Washington .gtp words", "20 min, best path", bench.evaluate(run.folder, WASHINGTON_GTP).score, 2.9, "2.89 %"
+    )
 
 
 def _preprocessing_rows(bench: Bench) -> Iterator[Row]:
     """On validation lines and with a budget of epochs, so that the machine's speed plays no part."""
-    shared = {"data.splits": bench.data / _IAM_SAMPLE, "trainer.max_epochs": 2}
+    shared = {"data.splits": bench.data / IAM_SAMPLE, "trainer.max_epochs": 2}
     systems = {"all steps": {}, **{f"without {step}": {f"preprocessing.{step}": False} for step in _STEPS}}
     complete = None
     for name, changes in systems.items():
