@@ -18,7 +18,7 @@ class Rule:
 
 
 def number(demand: str, holds: Callable[[Any], bool]) -> Rule:
-    return Rule(f"be {demand}", lambda value: isinstance(value, Real) and abs(value) < math.inf and holds(value))
+    return Rule(f"be {demand}", lambda value: isinstance(value, Real) and math.isfinite(value) and holds(value))
 
 
 def at_least(low: float) -> Rule:

@@ -38,6 +38,7 @@ from crnn.progress import track
 logger = logging.getLogger(__name__)
 
 _SUFFIX = ".lines"
+_REVISION = 2  # raise it with any change to the index, or to the pixels that the same sources give
 _LENGTH_BYTES = 8
 _KEPT_UNUSED_S = 30 * 24 * 3600
 _ABANDONED_S = 3600  # a builder writes all the time
@@ -146,7 +147,7 @@ _temporary_folders: list[tempfile.TemporaryDirectory[str]] = []  # kept until th
 
 
 def _key(samples: Sequence[Sample], preprocessing: Preprocessing) -> str:
-    digest = hashlib.blake2b(repr((crnn.__version__, preprocessing)).encode(), digest_size=16)
+    digest = hashlib.blake2b(repr((crnn.__version__, _REVISION, preprocessing)).encode(), digest_size=16)
     for sample in samples:
         digest.update(str(_source_digest(sample, lambda path: (str(path.absolute()), _file_state(path)))).encode())
     return digest.hexdigest()

@@ -182,7 +182,7 @@ def _for_recipe(in_file: Values, recipe: object, name: object) -> Values:
 def _defaults(given: Values, origin: str) -> Values:
     if given.get("kind", "crnn") != "crnn":
         return {}
-    names = {key: given[key] for key in ("recipe", "model.preset", "model.stack_preset") if key in given}
+    names: Values = {key: given[key] for key in ("recipe", "model.preset", "model.stack_preset") if key in given}
     named = build(TrainConfig, _nested(names), origin)
     recipe = named.recipe if "recipe" in given else usual_recipe(named.model.preset)
     defaults = flattened(config_values(with_recipe(named.model, recipe)))

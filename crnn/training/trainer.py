@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 # SLURM sends SIGUSR1 ahead of the time limit; Windows lacks it.
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 
-_SILENT = MANAGED_TRAINER_KEYS | {"num_sanity_val_steps": 0, "enable_progress_bar": False}
+_SILENT: dict[str, Any] = MANAGED_TRAINER_KEYS | {"num_sanity_val_steps": 0, "enable_progress_bar": False}
 _HANDLED_BY_US = (*BUDGET_KEYS, "limit_train_batches", "enable_progress_bar")
 # Each concerns a choice that crnn has made on purpose, or Lightning's own code.
 _NEEDLESS_WARNINGS = (
@@ -83,7 +83,8 @@ def new_trainer(settings: dict[str, Any]) -> Trainer:
         accelerator = "cuda"
     defaults = _SILENT | {"precision": default_precision(str(accelerator)), "max_epochs": -1, "log_every_n_steps": 20}
     size, environment = _launch(settings, accelerator)
-    arguments = defaults | size | settings | {"plugins": [*(settings.get("plugins") or ()), *environment]}
+    arguments: dict[str, Any] = {**defaults, **size, **settings}
+    arguments["plugins"] = [*(settings.get("plugins") or ()), *environment]
     if isinstance(arguments.get("strategy", "auto"), str):  # an object brings its own accelerator
         arguments["accelerator"] = accelerator
     try:
@@ -145,7 +146,7 @@ def _launch(settings: dict[str, Any], accelerator: str) -> tuple[dict[str, int],
 
     # A batch script has SLURM's variables too, but nobody has started the other ranks. So Lightning must.
     scope = "SLURM_STEP_NUM_NODES" if "SLURM_STEP_NUM_NODES" in environ else "SLURM_NNODES"
-    nodes = int(environ.get(scope) or environ.get("SLURM_JOB_NUM_NODES", 1))
+    nodes = int(environ.get(scope) or environ.get("SLURM_JOB_NUM_NODES") or 1)
     if max(nodes, settings.get("num_nodes", 1)) > 1 and "NODE_RANK" not in environ and not is_shell:
         raise InputError(
             f"Without srun only this node would train, and the job has {nodes}. Start the command with srun, with "
