@@ -120,7 +120,7 @@ def test_unreadable_validation_lines_are_reported(cli, tiny_model, data, out, tm
     ("options", "message"),
     [
         (["--order", "0"], "--order must be from 1"),
-        (["--beam_width", "0"], "--beam_width must be"),
+        (["--beam_width", "0"], "beam_width must be a whole number"),
         (["--arpa", "greek.txt", "--order", "3"], "leave out --text and --order"),
         (["--arpa", "greek.txt"], "greek.txt is not an ARPA file"),
         (["--text", "missing.txt"], "Cannot read missing.txt"),

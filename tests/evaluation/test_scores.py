@@ -71,7 +71,7 @@ def test_comparison_has_a_direction_and_its_test_has_none():
         (lambda: score([" "], ["a"]), "no text"),
         (lambda: compare(score(["a", "b"], ["a", "b"]), score(["b", "a"], ["b", "a"])), "same order"),
         (lambda: compare(score(["a."], ["a"]), score(["a."], ["a"], Scoring("punctuation"))), "same way"),
-        (lambda: Scoring("words"), "whitespace or punctuation"),
+        (lambda: Scoring("words"), "one of whitespace, punctuation"),
     ],
 )
 def test_misuse_is_explained(call, message):
