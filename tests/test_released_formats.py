@@ -15,8 +15,10 @@ from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.reading import read_grey
 from crnn.training import load_config
 from crnn.training.config_files import config_values, flattened
+from tests.training.test_library import Strips
 
 FORMAT_1 = Path(__file__).parent / "fixtures/format_1"
+FORMAT_2 = FORMAT_1.with_name("format_2")
 OTHERS = json.loads((FORMAT_1 / "others/expected.json").read_text())
 
 
@@ -41,15 +43,32 @@ def test_lines_are_straightened_as_stored_models_expect():
     assert np.abs(found - np.asarray(Image.open(FORMAT_1 / "04_straightened.png"), float)).mean() < 1
 
 
-@pytest.mark.parametrize("name", ["run/config.yaml", "others/dtw.yaml", "others/deformation.yaml", "others/hmm.yaml"])
-def test_a_config_keeps_every_value(name):
-    stored = flattened(yaml.safe_load((FORMAT_1 / name).read_text()))
-    now = flattened(config_values(load_config(FORMAT_1 / name)))
+@pytest.mark.parametrize("name", ["run", "custom.safetensors", "lightning.ckpt"])
+def test_narrowed_lines_a_custom_network_and_a_stock_checkpoint_read_as_they_did(name, cli, tmp_path):
+    expected, path = json.loads((FORMAT_2 / "expected.json").read_text())[name], FORMAT_2 / name
+    if path.suffix == ".ckpt":
+        assert cli("export", path, "--out", path := tmp_path / "exported.safetensors").code == 0
+    recognizer = Recognizer.load(path, network=Strips(33) if "custom" in name else None)
+    [line] = recognizer.predict([FORMAT_1 / "lines/04.png"], nbest=2, decoder="beam")
+    assert [each.score for each in line.alternatives] == pytest.approx(list(expected.values()), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *(FORMAT_1 / f"others/{kind}.yaml" for kind in ("dtw", "deformation", "hmm")),
+        *(folder / "run/config.yaml" for folder in (FORMAT_1, FORMAT_2)),
+    ],
+)
+def test_a_config_keeps_every_value(path):
+    stored = flattened(yaml.safe_load(path.read_text()))
+    now = flattened(config_values(load_config(path)))
     assert {key: now[key] for key in stored} == stored
 
 
-def test_a_run_resumes(cli, line_folder, tmp_path):
-    run = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
+def test_a_run_resumes(folder, cli, line_folder, tmp_path):
+    run = shutil.copytree(folder / "run", tmp_path / "run", ignore=shutil.ignore_patterns("*.safetensors"))
     assert cli("export", run / "checkpoints/last.ckpt", "--out", run / "model.safetensors").code == 0
     outcome = cli("train", "--out", run, "--resume", "--data.root", line_folder, "--trainer.max_epochs", 3)
     assert (outcome.code, "Resuming at step 6" in outcome.err) == (0, True), outcome.err

@@ -128,9 +128,7 @@ class TensorBoardLog(Callback):
 def _captioned(lines: list[tuple[np.ndarray, str]]) -> np.ndarray:
     """[H, W] uint8: each prepared line with its text below it."""
     # Matplotlib's font has more scripts than Pillow's. The basic layout draws in the order given.
-    font = ImageFont.truetype(
-        Path(get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 18, layout_engine=ImageFont.Layout.BASIC
-    )
+    font = ImageFont.truetype(f"{get_data_path()}/fonts/ttf/DejaVuSans.ttf", 18, layout_engine=ImageFont.Layout.BASIC)
     row_height = lines[0][0].shape[0] + 34
     width = max(max(pixels.shape[1], int(font.getlength(text)) + 16) for pixels, text in lines)
     picture = Image.new("L", (width, row_height * len(lines)), 255)
