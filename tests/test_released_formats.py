@@ -47,7 +47,8 @@ def test_lines_are_straightened_as_stored_models_expect():
 def test_narrowed_lines_a_custom_network_and_a_stock_checkpoint_read_as_they_did(name, cli, tmp_path):
     expected, path = json.loads((FORMAT_2 / "expected.json").read_text())[name], FORMAT_2 / name
     if path.suffix == ".ckpt":
-        assert cli("export", path, "--out", path := tmp_path / "exported.safetensors").code == 0
+        assert cli("export", path, "--out", tmp_path / "exported.safetensors").code == 0
+        path = tmp_path / "exported.safetensors"
     recognizer = Recognizer.load(path, network=Strips(33) if "custom" in name else None)
     [line] = recognizer.predict([FORMAT_1 / "lines/04.png"], nbest=2, decoder="beam")
     assert [each.score for each in line.alternatives] == pytest.approx(list(expected.values()), abs=0.05)

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from functools import lru_cache
+from operator import methodcaller
 from pathlib import Path
 from typing import BinaryIO
 
@@ -31,14 +32,16 @@ from crnn.corpora.provenance import content_digest, digest_of
 from crnn.corpora.sample import Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
+from crnn.formats.page import Page
 from crnn.imaging.lines import PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
+from crnn.imaging.sources import ImageSource
 from crnn.progress import track
 
 logger = logging.getLogger(__name__)
 
 _SUFFIX = ".lines"
-_REVISION = 2  # raise it with any change to the index, or to the pixels that the same sources give
+_REVISION = 3  # raise it with any change to the index, or to the pixels that the same sources give
 _LENGTH_BYTES = 8
 _KEPT_UNUSED_S = 30 * 24 * 3600
 _ABANDONED_S = 3600  # a builder writes all the time
@@ -60,6 +63,9 @@ class LineCache:
         self.source_digests: list[int] = index["sources"]  # unlike the pixels', the same on every processor
         self.rooms: list[int] = index["rooms"]  # for the rule of usable lines
         self.failures: dict[int, str] = dict(index["failures"])
+        for finding, position in index["findings"]:
+            if on_page := samples[position].on_page:
+                on_page[0].say_once([finding])
         self._offsets = (np.cumsum(self.widths) - self.widths) * self._height_px
 
     def __getitem__(self, position: int) -> PreparedLine:
@@ -89,8 +95,9 @@ class LineCache:
 
 
 def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
-    file_content, reader = lru_cache(maxsize=1)(_file_content), LineReader()  # a page's lines come in a row
+    content, reader = methodcaller("digest"), LineReader()
     index: dict[str, list] = {"widths": [], "digests": [], "rooms": [], "failures": [], "sources": []}
+    findings: dict[str, int] = {}  # each with the first line that it applies to
     for position, sample in enumerate(track(samples, "Preparing lines")):
         width = digest = room = 0
         try:
@@ -103,9 +110,12 @@ def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preproces
         else:
             stream.write(line.pixels.tobytes())
             width, digest = line.width_px, content_digest(line)
-        row = {"widths": width, "digests": digest, "rooms": room, "sources": _source_digest(sample, file_content)}
+        row = {"widths": width, "digests": digest, "rooms": room, "sources": _source_digest(sample, content)}
         for key, value in row.items():
             index[key].append(value)
+        if sample.on_page and (placement := sample.on_page[0].placement):
+            findings = dict.fromkeys(placement.findings, position) | findings
+    index["findings"] = list(findings.items())
     encoded = json.dumps(index).encode()
     stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little"))
 
@@ -148,34 +158,30 @@ _temporary_folders: list[tempfile.TemporaryDirectory[str]] = []  # kept until th
 
 def _key(samples: Sequence[Sample], preprocessing: Preprocessing) -> str:
     digest = hashlib.blake2b(repr((crnn.__version__, _REVISION, preprocessing)).encode(), digest_size=16)
+    state = lru_cache(maxsize=1)(methodcaller("state"))  # a page's lines come in a row
     for sample in samples:
-        digest.update(str(_source_digest(sample, lambda path: (str(path.absolute()), _file_state(path)))).encode())
+        digest.update(str(_source_digest(sample, state)).encode())
     return digest.hexdigest()
 
 
-def _source_digest(sample: Sample, describe_file: Callable[[Path], object]) -> int:
+def _source_digest(sample: Sample, describe: Callable[[ImageSource], object]) -> int:
+    """Checkpoints store it, so the same source must give the same one in every release."""
     source, region = sample.source, sample.region
     parts: list[object] = []
-    if isinstance(source, Path):
-        parts.append(describe_file(source))
+    if isinstance(source, ImageSource):
+        parts.append(describe(source))
     elif isinstance(source, np.ndarray):
         parts += [source.shape, digest_of(source.tobytes())]
     if region is not None:
         parts += [None if part is None else np.asarray(part, float).tolist() for part in astuple(region)]
+    if sample.on_page is not None:
+        parts += [_geometry_digest(sample.on_page[0].page), sample.on_page[1]]
     return digest_of(repr(parts))
 
 
-def _file_content(path: Path) -> int | None:
-    try:
-        return digest_of(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-
-
-def _file_state(path: Path) -> tuple[int, ...] | None:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    # ctime also moves when a copy has kept the old size and modification time.
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+@lru_cache(maxsize=1)
+def _geometry_digest(page: Page) -> int:
+    """Of all its lines, since they are fitted to the ink together."""
+    shapes = ((line.orientation, line.box, line.polygon, line.baseline) for line in page.lines)
+    values = [None if part is None else np.asarray(part, float).tolist() for shape in shapes for part in shape]
+    return digest_of(repr((page.size, page.units_per_inch, values)))

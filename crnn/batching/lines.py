@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 from crnn.batching.cache import LineCache
 from crnn.corpora.checking import why_unusable
+from crnn.corpora.detection import report_problems
 from crnn.corpora.for_training import empty_training_split, report_skipped
+from crnn.corpora.label_checks import repeats
 from crnn.corpora.provenance import label_digest, with_provenance
 from crnn.corpora.published import described_split
 from crnn.corpora.sample import Corpus, DataOptions, Problem
@@ -41,6 +43,8 @@ class Lines:
         if not self.train:
             raise empty_training_split(corpus, options, self.skipped)
         report_skipped(self.skipped)
+        images = ((at, line) for at, line in enumerate(self.samples) if self.cache.rooms[at])
+        report_problems(repeats((line, line.split or "", self.cache.digests[at]) for at, line in images))
         self.alphabet = Alphabet.from_texts(to_visual(self.texts[at]) for at in self.train)
         self.valid = [at for at, sample in enumerate(self.samples) if sample.split == "valid"]
         if not self.valid:
@@ -58,7 +62,8 @@ class Lines:
 
     def fingerprint(self) -> dict[str, list]:
         """Each id's split, text and image, to tell on resuming whether they are still the same."""
-        digests = self.cache.source_digests
+        # Format 1 has another digest for a page's line in third place, so this one comes fourth.
         return {
-            line.id: [line.split, label_digest(line), image] for line, image in zip(self.samples, digests, strict=True)
+            line.id: [line.split, label_digest(line), *[None] * bool(line.on_page), image]
+            for line, image in zip(self.samples, self.cache.source_digests, strict=True)
         }

@@ -2,16 +2,19 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
+from crnn.corpora.documents import Document
+from crnn.corpora.page_fitting import fit_page
 from crnn.corpora.sample import Problem, Sample
 from crnn.errors import InputError
+from crnn.imaging.cut_outs import without_black_outside
 from crnn.imaging.cutting import cut_line
-from crnn.imaging.lines import LineImage, PenTrace, Prepared
+from crnn.imaging.frames import Frame
+from crnn.imaging.lines import LineImage, PenTrace, Prepared, Region
 from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page
-from crnn.imaging.reading import read_grey
+from crnn.imaging.sources import ImageSource
 
 logger = logging.getLogger(__name__)
 
@@ -19,24 +22,38 @@ logger = logging.getLogger(__name__)
 class LineReader:
     """Reads samples as scanned. It keeps the latest page, so a page's lines in a row decode it once."""
 
-    def __init__(self) -> None:
-        self._path: Path | None = None
-        self._page: np.ndarray | str = ""  # the pixels, or why there are none
+    def __init__(self, quiet: bool = False) -> None:
+        """`quiet` is for a caller that tells the user itself what was noticed."""
+        self._quiet = quiet
+        self._source: ImageSource | None = None
+        self._pixels: np.ndarray | str = ""  # or why there are none
+        self._document: Document | None = None
+        self._regions: list[Region] | str = ""  # likewise
 
     def read(self, sample: Sample) -> LineImage:
         """Raises InputError for a line that cannot be had."""
         if isinstance(sample.source, PenTrace):
             raise InputError("it is a pen trace, not an image")
-        pixels = self._decoded(sample.source) if isinstance(sample.source, Path) else sample.source
+        pixels = self._decoded(sample.source) if isinstance(sample.source, ImageSource) else sample.source
+        if sample.on_page is not None:
+            document, index = sample.on_page
+            return cut_line(pixels, self._fitted(document, pixels)[index])
         if sample.region is not None:
             return cut_line(pixels, sample.region)
-        if looks_like_a_page(pixels):
+        if not self._quiet and looks_like_a_page(pixels):
             logger.warning(
                 "%s looks like a whole page, but crnn reads single lines. Find the lines with eScriptorium, "
                 "Transkribus or kraken, and pass the ALTO or PAGE file that they export.",
                 sample.id,
             )
-        return LineImage(pixels)
+        return LineImage(without_black_outside(pixels))
+
+    def picture(self, sample: Sample) -> np.ndarray | PenTrace | None:
+        """To be shown. None for a line that cannot be had."""
+        try:
+            return sample.source if isinstance(sample.source, PenTrace) else self.read(sample).pixels
+        except InputError:
+            return None
 
     def prepare(self, sample: Sample, preprocessing: Preprocessing) -> Prepared | Problem:
         try:
@@ -44,16 +61,31 @@ class LineReader:
         except InputError as error:
             return Problem(sample.id, str(error))
 
-    def _decoded(self, path: Path) -> np.ndarray:
-        if path != self._path:
-            self._path = path
+    def _decoded(self, source: ImageSource) -> np.ndarray:
+        if source != self._source:
+            self._source, self._pixels = source, ""  # the last page goes before the next one comes
             try:
-                self._page = read_grey(path)
+                self._pixels = source.grey()
             except InputError as error:
-                self._page = str(error)
-        if isinstance(self._page, str):
-            raise InputError(self._page)
-        return self._page
+                self._pixels = str(error)
+        if isinstance(self._pixels, str):
+            raise InputError(self._pixels)
+        return self._pixels
+
+    def _fitted(self, document: Document, pixels: np.ndarray) -> list[Region]:
+        if document is not self._document:
+            self._document = document
+            frame = (document.image and document.image.frame()) or Frame((pixels.shape[1], pixels.shape[0]))
+            if frame.size != pixels.shape[::-1]:  # a PNG with its EXIF data behind the pixels
+                frame = Frame((pixels.shape[1], pixels.shape[0]))
+            try:
+                document.placement, self._regions = fit_page(document.page, pixels, frame)
+                document.say_once(() if self._quiet else document.placement.findings)
+            except InputError as error:
+                self._regions = str(error)
+        if isinstance(self._regions, str):
+            raise InputError(self._regions)
+        return self._regions
 
 
 def load_lines(samples: Iterable[Sample], preprocessing: Preprocessing) -> Iterator[Prepared | Problem]:

@@ -4,9 +4,11 @@ import argparse
 import difflib
 from collections.abc import Sequence
 from itertools import takewhile
+from pathlib import Path
 from typing import Any, NoReturn
 
 from crnn.errors import InputError
+from crnn.formats.atomic import refuse_existing
 
 
 class Parser(argparse.ArgumentParser):
@@ -68,3 +70,15 @@ def data_options(parsed: argparse.Namespace) -> dict[str, Any]:
     """The `--data.*` options that were given, by their name in DataOptions."""
     given = {key: value for key, value in vars(parsed).items() if key.startswith("data.") and value is not None}
     return {key.removeprefix("data."): value for key, value in given.items()}
+
+
+def new_report(name: str | None) -> Path | None:
+    """Refuses a report that could not be written, before the work starts."""
+    if name is None:
+        return None
+    path = Path(name).expanduser()
+    refuse_existing(path)
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write {path}: {nearest} is not a folder. Choose another name.")
+    return path

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str]) -> int:
     scoring = scoring_options(parsed)
 
     from crnn.corpora.detection import report
-    from crnn.corpora.provenance import read_corpus_for, select_split
+    from crnn.corpora.provenance import TRAINING_SPLITS, read_corpus_for, select_split
     from crnn.recognition.evaluating import evaluate
     from crnn.recognition.recognizer import Recognizer
 
@@ -41,10 +42,15 @@ def main(arguments: Sequence[str]) -> int:
         print(*rate_rows(summary), conditions_row(summary), sep="\n")
     if parsed.report:
         from crnn.evaluation.report.page import write_report
-        from crnn.recognition.reporting import evaluated_system, scored_lines
+        from crnn.recognition.reporting import evaluated_system, scored_lines, shown_suspects
+        from crnn.recognition.suspects import SUSPECTS_NAME, read_suspects
 
         training_counts = recognizer.model.header.provenance.get("character_counts", {})
         lines = scored_lines(evaluation.samples, training_counts, scoring)
-        write_report(parsed.report, parsed.data, lines, [evaluated_system(parsed.model, evaluation, recognizer)])
+        ranking = Path(parsed.model).expanduser() / SUSPECTS_NAME
+        is_its_data = corpus.split_origin == TRAINING_SPLITS
+        suspects = shown_suspects(read_suspects(ranking), corpus.samples) if is_its_data and ranking.is_file() else []
+        system = evaluated_system(parsed.model, evaluation, recognizer)
+        write_report(parsed.report, parsed.data, lines, [system], suspects=suspects)
         logger.info("Wrote %s", parsed.report)
     return int(bool(summary["unreadable"]) or any(problem.failed for problem in corpus.problems))

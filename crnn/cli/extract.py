@@ -67,9 +67,9 @@ def _file_name(sample: "Sample") -> str:
     """Legal on every system. A page's lines are numbered, so that they stay in order and are seen as one page."""
     from crnn.corpora.files import without_image_suffix
 
-    if sample.xml_line:
-        path, position = sample.xml_line
-        name = f"{sample.id.partition(path.suffix + '#')[0]}_{position + 1:03d}"
+    if sample.on_page:
+        document, index = sample.on_page
+        name = f"{sample.id.partition(document.path.suffix + '#')[0]}_{document.page.lines[index].position + 1:03d}"
     else:
         name = without_image_suffix(sample.id)
     name = re.sub(r'[\x00-\x1f<>:"/\\|?*\udc80-\udcff]', "_", name.removeprefix(f"{sample.split}/"))

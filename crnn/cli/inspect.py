@@ -1,23 +1,37 @@
 """Open every line of some data, and print its splits, sizes, alphabet and problems."""
 
 import json
+import logging
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.arguments import Parser, data_options, new_report
 from crnn.formats.id_rows import printable_id
 
+if TYPE_CHECKING:
+    from crnn.corpora.sample import Corpus, Sample
+
+logger = logging.getLogger(__name__)
+
 _SIZE_NAMES = {"height_px": "Height", "width_px": "Width", "characters": "Characters"}
+_NAMED_FOLDERS = 6
+_SAMPLE_LINES = 60
+_REMARKED_LINES = 20
+
+Groups = dict[str, list[str]]  # the names that each reason applies to
 
 
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("inspect", __doc__)
     parser.add_argument("data", metavar="DATA", help="a file or folder in any supported layout")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--report", metavar="FILE.html", help="write a new page that shows lines as they are cut")
     parser.add_data_options()
     parsed = parser.parse(arguments)
+    report = new_report(parsed.report)
 
     from crnn.batching.loading import LineReader
     from crnn.corpora.checking import check_corpus
@@ -25,35 +39,67 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.corpora.sample import DataOptions
 
     options = DataOptions(root=parsed.data, **data_options(parsed))
-    facts = check_corpus(read_corpus(options), options.split_seed, LineReader().read)
+    corpus = read_corpus(options)
+    facts = check_corpus(corpus, options.split_seed, LineReader(quiet=True).read)
     print(json.dumps(facts, ensure_ascii=False) if parsed.json else "\n".join(_described(facts)))
+    if report:
+        _write_report(report, parsed.data, corpus, facts)
+        logger.info("Wrote %s", report)
     return int(any(problem["failed"] for problem in facts["problems"]))
 
 
 def _described(facts: dict[str, Any]) -> Iterator[str]:
+    yield from (_row(name, value) for name, value in _rows(facts))
+    for title, groups in _findings(facts).items():
+        count = sum(map(len, groups.values()))
+        if count or title == "Problems":
+            yield _row(title, f"{count:,}" if count else "none")
+        for reason, names in groups.items():
+            listed = "\n    ".join(_by_folder(names) if title == "Not used" else names)
+            yield f"  {names[0]}: {reason}" if len(names) == 1 else f"  {len(names):,} times: {reason}\n    {listed}"
+
+
+def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     from crnn.corpora.checking import RARE_BELOW, shown
 
-    yield _row("Layout", facts["layout"])
+    yield "Layout", facts["layout"]
     without = f"; {facts['untranscribed']:,} without a transcription" if facts["untranscribed"] else ""
-    yield _row("Lines", f"{facts['lines']:,} usable{without}")
+    yield "Lines", f"{facts['lines']:,} usable{without}"
     if facts["lines"]:
-        yield _row("Groups", f"{facts['groups']:,} (pages, writers or folders)")
-        yield _row("Splits", ", ".join(f"{name} {count:,}" for name, count in facts["splits"].items()))
+        yield "Groups", f"{facts['groups']:,} (pages, writers or folders)"
+        yield "Splits", ", ".join(f"{name} {count:,}" for name, count in facts["splits"].items())
         for key, spread in facts["sizes"].items():
             if spread:
                 unit = " px" if key.endswith("_px") else " in a line"
-                yield _row(_SIZE_NAMES[key], "{min:,} to {max:,}{}, median {median:,}".format(unit, **spread))
-        yield _row("Alphabet", f"{len(facts['alphabet']):,}: {' '.join(map(shown, facts['alphabet']))}")
+                yield _SIZE_NAMES[key], "{min:,} to {max:,}{}, median {median:,}".format(unit, **spread)
+        yield "Alphabet", f"{len(facts['alphabet']):,}: {' '.join(map(shown, facts['alphabet']))}"
     if rare := facts["rare_characters"]:
-        yield _row("Rare", f"fewer than {RARE_BELOW} times: {' '.join(map(shown, rare))}")
+        yield "Rare", f"fewer than {RARE_BELOW} times: {' '.join(map(shown, rare))}"
     for split, unseen in facts["unseen_characters"].items():
         if unseen:
-            yield _row("Unseen", f"in {split} but not in train: {' '.join(map(shown, unseen))}")
-    for notice in facts["notices"]:
-        yield _row("Note", notice)
-    yield from _listed("Problems", [problem for problem in facts["problems"] if problem["failed"]])
-    if remarks := [problem for problem in facts["problems"] if not problem["failed"]]:
-        yield from _listed("Remarks", remarks)
+            yield "Unseen", f"in {split} but not in train: {' '.join(map(shown, unseen))}"
+    yield from (("Note", notice) for notice in facts["notices"])
+
+
+def _findings(facts: dict[str, Any]) -> dict[str, Groups]:
+    findings: dict[str, Groups] = {title: defaultdict(list) for title in ("Problems", "Remarks", "Not used")}
+    for problem in facts["problems"]:
+        findings["Problems" if problem["failed"] else "Remarks"][problem["reason"]].append(printable_id(problem["id"]))
+    for each in facts["unused"]:
+        findings["Not used"][each["reason"]].append(printable_id(each["file"]))
+    return findings
+
+
+def _by_folder(names: Sequence[str]) -> Iterable[str]:
+    """A few rows, however many files there are."""
+    if len(names) <= _NAMED_FOLDERS:
+        return names
+    folders = defaultdict(list)
+    for name in names:
+        folders[name.rpartition("/")[0]].append(name)
+    rows = [first + (f" and {len(rest):,} more beside it" if rest else "") for first, *rest in folders.values()]
+    more = f"and files in {len(rows) - _NAMED_FOLDERS:,} more folders, which --json lists"
+    return rows if len(rows) <= _NAMED_FOLDERS + 1 else [*rows[:_NAMED_FOLDERS], more]
 
 
 def _row(name: str, value: str) -> str:
@@ -67,11 +113,22 @@ def _row(name: str, value: str) -> str:
     )
 
 
-def _listed(title: str, problems: Sequence[dict[str, Any]]) -> Iterable[str]:
-    """Every id, with a reason that several share said once."""
-    yield _row(title, f"{len(problems):,}" if problems else "none")
-    ids_of = defaultdict(list)
-    for problem in problems:
-        ids_of[problem["reason"]].append(printable_id(problem["id"]))
-    for reason, ids in ids_of.items():
-        yield f"  {ids[0]}: {reason}" if len(ids) == 1 else f"  {len(ids):,} times: {reason}\n    " + "\n    ".join(ids)
+def _write_report(path: Path, data_name: str, corpus: "Corpus", facts: dict[str, Any]) -> None:
+    from crnn.batching.loading import LineReader
+    from crnn.evaluation.report.content import ShownLine
+    from crnn.evaluation.report.page import write_data_page
+
+    reader, remarks = LineReader(quiet=True), {each["id"]: each["reason"] for each in facts["problems"]}
+
+    def spread(samples: Sequence["Sample"], count: int) -> list[ShownLine]:
+        count = min(count, len(samples))
+        chosen = (samples[(2 * at + 1) * len(samples) // (2 * count)] for at in range(count))
+        return [
+            ShownLine(printable_id(each.id), reader.picture(each), each.text or "", remarks.get(each.id, ""))
+            for each in chosen
+        ]
+
+    remarked = [sample for sample in corpus.samples if sample.id in remarks and sample.text]
+    others = [sample for sample in corpus.samples if sample.id not in remarks] or corpus.samples
+    shown = spread(remarked, _REMARKED_LINES), spread(others, _SAMPLE_LINES)
+    write_data_page(path, data_name, list(_rows(facts)), _findings(facts), *shown)

@@ -1,6 +1,8 @@
 """Transcribe lines, in the order of the input. By default prints `id<TAB>text`."""
 
+import glob
 import logging
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +14,7 @@ from crnn.cli.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
 
 if TYPE_CHECKING:
-    from crnn.corpora.sample import Sample
+    from crnn.corpora.sample import Corpus, Sample
     from crnn.formats.model_file import ModelFile
     from crnn.recognition.recognizer import Result
 
@@ -22,12 +24,14 @@ logger = logging.getLogger(__name__)
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("predict", __doc__)
     parser.add_model()
-    parser.add_argument("data", nargs="+", metavar="DATA", help="images, ALTO or PAGE files, tables or folders")
+    parser.add_argument(
+        "data", nargs="+", metavar="DATA", help="images, ALTO or PAGE files, tables, folders or patterns"
+    )
     parser.add_split(default="all")
     parser.add_argument(
         "--format",
         choices=("tsv", "jsonl", "alto", "page"),
-        help="jsonl adds confidences and positions; alto and page fill in a copy of such input "
+        help="jsonl adds confidences and positions; alto and page need input in one of the two "
         "(default: jsonl if --out ends in .jsonl, else tsv)",
     )
     parser.add_argument(
@@ -48,15 +52,15 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.progress import track
     from crnn.recognition.json_output import json_row
     from crnn.recognition.recognizer import Recognizer
-    from crnn.recognition.xml_output import PageCopies
+    from crnn.recognition.xml_output import PageOutputs
 
     if out and form in ("tsv", "jsonl"):
         refuse_existing(out)
     recognizer = Recognizer.load(parsed.model, parsed.device)
     options = reading_options(parsed, recognizer)
-    samples_of, failed = _read(parsed.data, recognizer.model, data_options(parsed), parsed.split)
-    copies = PageCopies(samples_of, form, out) if form in ("alto", "page") else None
-    samples = copies.samples if copies else _with_unique_ids(samples_of)
+    chosen_of, failed = _read(_expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
+    copies = PageOutputs(chosen_of, form, out) if form in ("alto", "page") else None
+    samples = copies.samples if copies else _with_unique_ids({root: each for root, (_, each) in chosen_of.items()})
 
     def results() -> Iterable["Result"]:
         nonlocal failed
@@ -75,33 +79,43 @@ def main(arguments: Sequence[str]) -> int:
     return int(failed)
 
 
+def _expanded(roots: Sequence[str]) -> list[str]:
+    """Windows's shells leave patterns to the program."""
+    paths = []
+    for root in roots:
+        path = Path(root).expanduser()
+        is_pattern = glob.escape(root) != root and not os.path.exists(path)  # noqa: PTH110 (never raises)
+        paths += (is_pattern and sorted(glob.glob(str(path), recursive=True))) or [root]  # noqa: PTH207
+    return paths
+
+
 def _read(
     roots: Sequence[str], model: "ModelFile", given: Mapping[str, Any], split: str
-) -> tuple[dict[str, list["Sample"]], bool]:
-    """The lines of each DATA, and whether anything failed. One bad DATA among several does not stop the rest."""
+) -> tuple[dict[str, tuple["Corpus", list["Sample"]]], bool]:
+    """Each DATA with its chosen lines, and whether anything failed. One bad DATA does not stop the rest."""
     from crnn.corpora import images
     from crnn.corpora.detection import report
+    from crnn.corpora.files import Files
     from crnn.corpora.provenance import read_corpus_for, select_split
-    from crnn.corpora.sample import DataOptions
 
-    samples_of, failed = {}, False
+    chosen_of, failed = {}, False
     for root in dict.fromkeys(roots):
         path = Path(root).expanduser()
         try:
             # A shell pattern may give thousands of images, whose texts and splits do not matter.
-            bare = images.read(path, DataOptions()) if path.is_file() else None
+            bare = images.read(Files(path.parent, [path], is_one_file=True)) if path.is_file() else None
             corpus = bare or read_corpus_for(model, root, given)
             report(corpus)
-            samples_of[root] = select_split(corpus, split)
+            chosen_of[root] = corpus, select_split(corpus, split)
             failed |= any(problem.failed for problem in corpus.problems)
         except InputError as error:
             if len(roots) == 1:
                 raise
             logger.warning("%s", error)
             failed = True
-    if not samples_of:
+    if not chosen_of:
         raise InputError(f"None of the {len(roots):,} inputs can be read.")
-    return samples_of, failed
+    return chosen_of, failed
 
 
 def _with_unique_ids(samples_of: Mapping[str, list["Sample"]]) -> list["Sample"]:

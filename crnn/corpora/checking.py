@@ -1,12 +1,15 @@
 """Which lines can be trained on, and what `crnn inspect` finds out about a corpus by opening every line."""
 
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from crnn.corpora.documents import Document
+from crnn.corpora.files import id_below
+from crnn.corpora.label_checks import repeats
 from crnn.corpora.provenance import content_digest
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
 from crnn.corpora.splits import with_training_splits
@@ -42,7 +45,7 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
     problems = list(corpus.problems)
     usable: list[tuple[Sample, str, str]] = []  # with its text and its split
     shapes: list[tuple[int, ...]] = []
-    first_with: dict[int, tuple[str, str]] = {}
+    contents: list[tuple[Sample, str, int]] = []
     normalised = TextNormalisation().apply
     for sample in track(corpus.samples, "Checking"):
         text, split = normalised(sample.text or ""), split_of.get(sample.id) or _UNUSED
@@ -53,7 +56,7 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
             problems.append(Problem(sample.id, str(error)))
             continue
         remarks = []
-        if image is not None and sample.region is None and looks_like_a_page(image.pixels):
+        if image is not None and not (sample.region or sample.on_page) and looks_like_a_page(image.pixels):
             remarks.append("it looks like a whole page; find its lines with eScriptorium, Transkribus or kraken")
         if sample.text is None:
             remarks.append("it has no transcription")
@@ -65,10 +68,9 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
                 remarks.append("its transcription has several lines, which are joined with spaces")
             if image is not None and line is not None:
                 shapes.append(image.pixels.shape)
-                first_id, first_split = first_with.setdefault(content_digest(line), (sample.id, split))
-                if first_split != split:
-                    remarks.append(f"it is in {split}, and the same image is in {first_split} as {first_id}")
+                contents.append((sample, split, content_digest(line)))
         problems += [Problem(sample.id, remark, failed=False) for remark in remarks]
+    problems += repeats(contents)
 
     sizes = Counter(split for _, _, split in usable)
     counts = {name: Counter("".join(text for _, text, split in usable if split == name)) for name in sizes}
@@ -90,9 +92,19 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
         "unseen_characters": {
             name: sorted(counts[name].keys() - trained.keys()) for name in SPLITS[1:] if trained and name in counts
         },
-        "notices": divided.notices,
+        "notices": [*divided.notices, *_findings(corpus.documents)],
         "problems": [{"id": each.id, "reason": each.reason, "failed": each.failed} for each in problems],
+        "unused": [{"file": id_below(corpus.folder, path), "reason": why} for path, why in corpus.unused.items()],
     }
+
+
+def _findings(documents: Sequence[Document]) -> Iterator[str]:
+    pages_with = defaultdict(list)
+    for document in documents:
+        for finding in document.placement.findings if document.placement else ():
+            pages_with[finding].append(document.name)
+    for finding, (first, *others) in pages_with.items():
+        yield f"In {first}{f' and {len(others):,} more pages' if others else ''}, {finding}."
 
 
 def shown(character: str) -> str:

@@ -4,29 +4,31 @@ import re
 import unicodedata
 from pathlib import Path
 
-from crnn.corpora.files import is_image, visible_files
+from crnn.corpora.files import Files, is_image
 from crnn.corpora.sample import Corpus, DataOptions, Sample
 from crnn.corpora.splits import split_named
 from crnn.errors import InputError
 from crnn.imaging.reading import read_grey
+from crnn.imaging.sources import TiffPage, images_in
 
 _IMAGES_LOOKED_AT = 20
 _HIGHEST_CHARACTER_PX = 256
 _WIDEST_CHARACTER = 2  # times its height
 
 
-def read(root: Path, options: DataOptions) -> Corpus | None:
-    if options.folder_labels is False or not root.is_dir():
+def read(files: Files, options: DataOptions) -> Corpus | None:
+    if options.folder_labels is False or files.is_one_file:
         return None
-    places = {path: path.relative_to(root).parts for path in visible_files(root) if is_image(path)}
+    places = {path: path.relative_to(files.folder).parts for path in files.paths if is_image(path)}
     has_splits = all(split_named(parts[0]) for parts in places.values() if len(parts) > 1)
     label_depth = 1 if has_splits else 0
     samples = []
     for path, parts in places.items():
-        name = "/".join(parts)
         label = unicodedata.normalize("NFC", parts[label_depth]) if len(parts) > label_depth + 1 else None
         split = split_named(parts[0]) if has_splits and len(parts) > 1 else None
-        samples.append(Sample(name, path, label, name, split=split))
+        for image in images_in(path):
+            name = "/".join(parts) + (f"#{image.number}" if isinstance(image, TiffPage) else "")
+            samples.append(Sample(name, image, label, name, split=split))
     labels = sorted({sample.text for sample in samples if sample.text})
     if not labels:
         return None

@@ -2,33 +2,24 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from crnn.corpora import class_folders, digits, iam, images, pages, pairs, rimes, synthetic, tables, unipen, washington
-from crnn.corpora.files import visible_files
+from crnn import storage
+from crnn.corpora import bentham, digits, gtp, histdb, iam, own_data, rimes, synthetic, unipen
+from crnn.corpora.files import Files, absolute, id_below
 from crnn.corpora.published import missing_data
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Reader, Sample
-from crnn.corpora.splits import find_split_lists, names_lines_of, with_listed_splits
+from crnn.corpora.split_lists import with_lists_in
+from crnn.corpora.unused import first_hint, why_unused
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 # The most particular layouts come first.
-_READERS: tuple[Reader, ...] = (
-    iam.read,
-    washington.read,
-    rimes.read,
-    washington.read_gtp,
-    unipen.read,
-    digits.read,
-    pages.read,
-    tables.read,
-    pairs.read,
-    class_folders.read,
-    images.read,
-)
+_PUBLISHED: tuple[Reader, ...] = (histdb.read, bentham.read, rimes.read, iam.read, gtp.read)
+_WITHOUT_IMAGE_FILES: tuple[Reader, ...] = (unipen.read, digits.read)
 _NAMED_PER_REASON = 20
 
 
@@ -49,31 +40,44 @@ def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
         return corpus
     folder = Path(options.splits).expanduser()
     below_root = Path(options.root).expanduser() / folder
-    return with_listed_splits(corpus, below_root if not folder.exists() and below_root.is_dir() else folder)
+    corpus = with_lists_in(corpus, below_root if not folder.exists() and storage.is_folder(below_root) else folder)
+    return replace(corpus, unused={path: why for path, why in corpus.unused.items() if path not in corpus.files})
 
 
 def _detected(root: Path, options: DataOptions) -> Corpus:
-    if not root.exists():
+    if not storage.exists(root):
         raise missing_data(root, root.name.lower())
-    for read in _READERS:
-        corpus = read(root, options)
-        if corpus is not None:
-            is_users_own = read in (pages.read, tables.read, pairs.read)
-            return _with_its_lists(corpus, root) if is_users_own and options.splits is None else corpus
-    hint = "".join(f" {each}" for each in images.unread_files([root] if root.is_file() else list(visible_files(root))))
+    files = own_data.files_of(root)
+    for top in _wrapped(root):
+        for read in _PUBLISHED:
+            if corpus := read(top, options):
+                return _accounted(corpus, files, corpus.layout)
+    for read in _WITHOUT_IMAGE_FILES:
+        if corpus := read(root, options):
+            return corpus
+    if corpus := own_data.read(files, options):
+        return _accounted(corpus, files)
+    hint = "".join(f" {each}" for each in first_hint(files.paths))
     raise InputError(
         f"{root} is in no layout that crnn reads. Expected line images, with .gt.txt files or a table of their "
-        f"texts; ALTO or PAGE files; or a corpus such as IAM, RIMES or Washington.{hint}"
+        f"texts; ALTO or PAGE files; parquet files; or a corpus such as IAM, RIMES or Washington.{hint}"
     )
 
 
-def _with_its_lists(corpus: Corpus, root: Path) -> Corpus:
-    """Lists such as train.txt at the top of the data give its splits, if they do name its lines."""
-    if not any(sample.split for sample in corpus.samples):
-        lists = find_split_lists(root)
-        if "train" in lists and names_lines_of(corpus, lists["train"]):
-            return with_listed_splits(corpus, root)
-    return corpus
+def _wrapped(root: Path) -> Iterator[Path]:
+    """`root`, and the one folder in it that an archive often puts around everything."""
+    yield root
+    files, folders = storage.listing(root)
+    if len(folders) == 1 and not any(map(why_unused, files)):
+        yield folders[0]
+
+
+def _accounted(corpus: Corpus, files: Files, published: str | None = None) -> Corpus:
+    others = files.without(corpus.used_files() | corpus.unused.keys()).paths
+    unused = corpus.unused | {absolute(path): why for path in others if (why := why_unused(path, published))}
+    return replace(
+        corpus, unused=dict(sorted(unused.items())), folder=absolute(files.folder), is_published=bool(published)
+    )
 
 
 def _without_repeated_ids(corpus: Corpus) -> Corpus:
@@ -89,6 +93,10 @@ def report(corpus: Corpus) -> None:
     """Tell the user what the reader noticed."""
     for notice in corpus.notices:
         logger.info(notice)
+    if corpus.unused and not corpus.is_published:
+        first = id_below(corpus.folder, next(iter(corpus.unused)))
+        more = f" and {len(corpus.unused) - 1:,} more files are" if len(corpus.unused) > 1 else " is"
+        logger.info("%s%s not used. `crnn inspect` says why.", first, more)
     report_problems(corpus.problems)
 
 

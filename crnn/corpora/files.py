@@ -2,25 +2,53 @@
 
 import os
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from crnn import storage
 from crnn.imaging.reading import IMAGE_SUFFIXES
+from crnn.imaging.sources import ImageFile, TiffPage
+
+
+@dataclass(frozen=True)
+class Files:
+    """The files of DATA that no layout has taken yet."""
+
+    folder: Path  # ids are paths from here
+    paths: list[Path]
+    is_one_file: bool = False  # DATA names just this file
+    taken: frozenset[Path] = frozenset()  # absolute
+
+    def absolute(self) -> "Files":
+        if self.folder == absolute(self.folder):
+            return self
+        return replace(self, folder=absolute(self.folder), paths=list(map(absolute, self.paths)))
+
+    def without(self, taken: Set[Path]) -> "Files":
+        """`taken` holds absolute paths."""
+        if not taken:
+            return self
+        pairs = zip(self.paths, self.absolute().paths, strict=True)
+        return replace(self, paths=[path for path, whole in pairs if whole not in taken], taken=self.taken | taken)
+
+
+def absolute(path: Path) -> Path:
+    """Links are not followed."""
+    return path if path.is_absolute() and ".." not in path.parts else Path(os.path.abspath(path))  # noqa: PTH100
 
 
 def visible_files(folder: Path, max_depth: int | None = None) -> Iterator[Path]:
     """Every file below `folder` in a fixed order, without hidden ones. Links are followed, once."""
-    visited = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        real = os.path.realpath(parent)
-        if real in visited:
-            folders.clear()
-            continue
-        visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
-        if max_depth is not None and len(Path(parent).parts) - len(folder.parts) >= max_depth:
-            folders.clear()
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+    visited, waiting = set(), [(folder, 0)]
+    while waiting:
+        parent, depth = waiting.pop()
+        if (real := os.path.realpath(parent)) not in visited:
+            visited.add(real)
+            files, folders = storage.listing(parent)
+            yield from files
+            if max_depth is None or depth < max_depth:
+                waiting += [(each, depth + 1) for each in reversed(folders)]
 
 
 def is_image(path: Path) -> bool:
@@ -34,9 +62,9 @@ class ImagesByStem:
         self._folder = folders[0]
         self._paths = {path.stem: path for folder in folders for path in visible_files(folder) if is_image(path)}
 
-    def __getitem__(self, stem: str) -> Path:
+    def __getitem__(self, stem: str) -> ImageFile:
         """A missing image gets a likely path, so that loading it fails with a useful name."""
-        return self._paths.get(stem) or self._folder / f"{stem}.png"
+        return ImageFile(self._paths.get(stem) or self._folder / f"{stem}.png")
 
 
 def id_below(folder: Path, path: Path) -> str:
@@ -44,6 +72,10 @@ def id_below(folder: Path, path: Path) -> str:
     name, prefix = str(path), f"{folder}{os.sep}"
     relative = name.removeprefix(prefix) if name.startswith(prefix) else os.path.relpath(path, folder)
     return unicodedata.normalize("NFC", relative.replace(os.sep, "/"))
+
+
+def image_id(folder: Path, image: ImageFile) -> str:
+    return id_below(folder, image.path) + (f"#{image.number}" if isinstance(image, TiffPage) else "")
 
 
 def folded(name: str) -> str:

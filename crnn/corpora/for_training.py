@@ -36,6 +36,11 @@ def empty_training_split(corpus: Corpus, options: DataOptions, skipped: list[Pro
             cause += ". Unpack the images there, or give --data.splits lists of the lines that you have"
     elif corpus.samples:
         cause = "every transcribed line is in the validation or test split. Check the split lists or folders"
+        if "in the name" in corpus.split_origin:
+            cause = (
+                f"its split is {corpus.split_origin}, so every line is held out. To train on a table, give it a "
+                "name without `test` or `valid`, such as labels.txt"
+            )
     else:
         cause = f"it was read as {corpus.layout} and no line has a transcription. `crnn inspect` shows what was found"
         if corpus.layout == "images":

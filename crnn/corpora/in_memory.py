@@ -9,6 +9,7 @@ from crnn.corpora.sample import Corpus, Sample
 from crnn.corpora.splits import split_named
 from crnn.errors import InputError
 from crnn.imaging.reading import read_grey
+from crnn.imaging.sources import ImageFile
 
 
 def corpus_of_pairs(data: Iterable[Any] | Mapping[str, Iterable[Any]]) -> Corpus:
@@ -24,7 +25,8 @@ def corpus_of_pairs(data: Iterable[Any] | Mapping[str, Iterable[Any]]) -> Corpus
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str | None)):
                 raise InputError(f"Item {place} of the data is not a pair of an image and its text.")
             image, text = pair
-            line_id, source = (os.fspath(image), Path(image)) if isinstance(image, str | os.PathLike) else (place, None)
+            source = ImageFile(Path(image)) if isinstance(image, str | os.PathLike) else None
+            line_id = os.fspath(image) if source else place
             if line_id in samples:
                 raise InputError(f"{line_id} is in the data twice. Keep one.")
             samples[line_id] = Sample(line_id, source or read_grey(image), text, line_id, split=split)

@@ -5,28 +5,35 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from crnn.corpora.files import folded, id_below, is_image, visible_files, without_image_suffix
+from crnn import storage
+from crnn.corpora.files import Files, absolute, folded, id_below, is_image, without_image_suffix
 from crnn.corpora.grouping import pages_of
-from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
-from crnn.corpora.splits import split_named, split_of_folders
+from crnn.corpora.sample import Corpus, Problem, Sample
+from crnn.corpora.splits import split_in_name, split_named, split_of_folders
+from crnn.corpora.truth import doubt_of
+from crnn.corpora.unused import ABOUT_THE_DATA
 from crnn.errors import InputError
 from crnn.formats.text_files import read_text
+from crnn.imaging.sources import ImageFile
 
 _TEXT_SUFFIXES = (".gt.txt", ".txt")
-_ABOUT_THE_DATA = re.compile(r"(?i)readme|licen[cs]e|copying|citation|requirements|notes?\b")
+_MACHINES = (
+    "it seems to be a machine's reading, since other files hold the truth. If it is right, end its name in .gt.txt"
+)
 
 
-def read(root: Path, options: DataOptions) -> Corpus | None:
-    if root.is_file():
-        return _read_one(root)
-    files = list(visible_files(root))
-    text_of = match_texts(files)
+def read(given: Files) -> Corpus | None:
+    if given.is_one_file:
+        return _read_one(given.paths[0]) if given.paths else None
+    root, files = given.folder, given.paths
+    machines = _machines_texts(files)
+    text_of = match_texts([path for path in files if path not in machines])
     used = set(text_of.values())
-    spare = [path for path in files if _is_text(path) and path not in used]
+    spare = [path for path in files if _is_text(path) and path not in used and path not in machines]
     if not text_of and not any(map(_is_ground_truth, spare)):
         return None
 
-    corpus = Corpus("pairs", [])
+    corpus = Corpus("pairs", [], unused={absolute(path): _MACHINES for path in machines})
     lines: list[tuple[Path, Path | None]] = []
     first: dict[Path, Path] = {}
     # Of 1.bin.png and 1.nrm.png the grey one, which has lost less.
@@ -39,11 +46,11 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
         else:
             reason = "another version of an image that has the same text file; the line counts once"
             corpus.problems.append(Problem(id_below(root, image), reason, failed=False))
-    taken = {_text_stem(path) for path in used}
+    taken = {_text_stem(path) for path in used} | {without_image_suffix(folded(str(path))) for path in given.taken}
     plain_folders = {path.parent for path in used if not _is_ground_truth(path)}
     for path in spare:
-        is_line = path.parent in plain_folders and not (_ABOUT_THE_DATA.match(path.name) or split_named(path.stem))
-        if (is_line or _is_ground_truth(path)) and _text_stem(path) not in taken:
+        is_line = path.parent in plain_folders and not (ABOUT_THE_DATA.match(path.name) or _is_list(path))
+        if (is_line or _is_ground_truth(path)) and not taken & {_text_stem(path), _text_stem(absolute(path))}:
             # It gets a likely image, so that it is reported and scored as missing.
             suffix = next((image.suffix for image in text_of), ".png")
             lines.append((path.with_name(re.sub(r"(?i)(\.gt)?\.txt$", suffix, path.name)), path))
@@ -51,8 +58,42 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
     ids = [id_below(root, image) for image, _ in lines]
     for line_id, page, (image, text) in zip(ids, pages_of(ids), lines, strict=True):
         label = _label(text, line_id, corpus)
-        corpus.samples.append(Sample(line_id, image, label, page, split=split_of_folders(line_id)))
+        corpus.samples.append(Sample(line_id, ImageFile(image), label, page, split=split_of_folders(line_id)))
+    corpus.files = {absolute(path) for pair in (*text_of.items(), *lines) if pair[1] for path in pair if path}
     return corpus
+
+
+def _machines_texts(files: Sequence[Path]) -> set[Path]:
+    """1.pred.txt; every 1.txt in a folder where some differs from its 1.gt.txt; and ocr/1.txt beside gt/1.txt."""
+    texts = list(filter(_is_text, files))
+    image_stems = {without_image_suffix(folded(str(path))) for path in files if is_image(path)}
+    image_folders = {stem.rpartition("/")[0] for stem in image_stems}
+    truths = {_text_stem(path): path for path in texts if _is_ground_truth(path)}
+    machines, folders = set(), set()
+    namesakes = defaultdict(list)
+    for path in texts:
+        stem = _text_stem(path)
+        folder, _, name = stem.rpartition("/")
+        if stem not in image_stems and doubt_of(Path(Path(name).suffix), [Path()]) > 0 and not _is_ground_truth(path):
+            machines.add(path)
+        elif truths.get(stem, path) != path and path.parent not in folders and _differ(path, truths[stem]):
+            folders.add(path.parent)
+        elif folder not in image_folders:
+            namesakes[name].append(path)
+    for paths in namesakes.values():
+        if 1 < len(paths) < 5:  # more are the lines of several pages that are numbered alike
+            doubts = {path: doubt_of(path, paths) for path in paths}
+            folders |= {path.parent for path in paths if doubts[path] > min(doubts.values())}
+    return machines | {
+        path for path in texts if path.parent in folders and not (_is_ground_truth(path) or _is_list(path))
+    }
+
+
+def _differ(path: Path, other: Path) -> bool:
+    try:
+        return read_text(path).split() != read_text(other).split()
+    except InputError:
+        return True
 
 
 def match_texts(files: Sequence[Path]) -> dict[Path, Path]:
@@ -92,11 +133,12 @@ def _read_one(image: Path) -> Corpus | None:
         return None
     endings = [spelt for suffix in _TEXT_SUFFIXES for spelt in (suffix, suffix.upper())]
     texts = (image.with_name(stem + ending) for stem in _stems(image.name) for ending in endings)
-    text = next((path for path in texts if len(path.name.encode(errors="replace")) < 256 and path.is_file()), None)
+    text = next((path for path in texts if storage.is_file(path)), None)
     if text is None:
         return None
     corpus, line_id = Corpus("pairs", []), id_below(image.parent, image)
-    corpus.samples.append(Sample(line_id, image, _label(text, line_id, corpus), line_id))
+    corpus.samples.append(Sample(line_id, ImageFile(image), _label(text, line_id, corpus), line_id))
+    corpus.files = {absolute(image), absolute(text)}
     return corpus
 
 
@@ -120,6 +162,11 @@ def _stems(name: str) -> Iterator[str]:
 
 def _is_text(path: Path) -> bool:
     return path.name.lower().endswith(".txt")
+
+
+def _is_list(path: Path) -> bool:
+    split, rest = split_in_name(path.stem)
+    return split is not None and not re.search(r"\d", rest)  # train_12.txt is a line's
 
 
 def _is_ground_truth(path: Path) -> bool:

@@ -18,6 +18,7 @@ from crnn.formats.model_file import ModelFile
 from crnn.imaging.lines import PenTrace, Prepared
 from crnn.text.normalisation import TextNormalisation
 
+TRAINING_SPLITS = "that of the model's training"
 _PART = "provenance"
 _REMEMBERED_OPTIONS = ("level", "fold", "split_seed", "keep_err_rows", "folder_labels")
 
@@ -102,7 +103,7 @@ def read_corpus_for(model: ModelFile, root: str, given: Mapping[str, Any]) -> Co
     notices = ["The model was trained on this data, so the splits of its training are used."]
     if new := entries.count(None):
         notices.append(f"{new:,} lines were in none of them.")
-    return replace(corpus, samples=samples, notices=notices)
+    return replace(corpus, samples=samples, notices=notices, split_origin=TRAINING_SPLITS)
 
 
 def select_split(corpus: Corpus, split: str | None) -> list[Sample]:

@@ -7,7 +7,9 @@ from crnn.errors import InputError
 from crnn.text.normalisation import TextNormalisation
 
 _WHERE_TO_GET = {
-    "iam": """IAM is free for non-commercial research.
+    "iam": """IAM is free for non-commercial research. The quickest way to its lines, in the Aachen split, is
+     hf download Teklia/IAM-line --repo-type dataset --local-dir {root}
+  after `pip install huggingface_hub`. For the original images, its words or its official split:
   1. Register at https://fki.tic.heia-fr.ch/databases/iam-handwriting-database and download ascii.tgz, lines.tgz
      (for words, words.tgz) and largeWriterIndependentTextLineRecognitionTask.zip, the official split lists.
   2. Unpack each into a folder of its name in {root}, so that {root}/ascii/lines.txt,
@@ -22,7 +24,9 @@ _WHERE_TO_GET = {
     "washington-gtp": """Put the 20 Washington pages of the word-spotting edition and their .gtp files in {root}.
 crnn knows no official download. It has no split lists, so words are held out by a seed. The registered edition has
 words too: use washingtondb-v1.0 with --data.level words.""",
-    "rimes": """RIMES 2011 is free for non-commercial use.
+    "rimes": """RIMES 2011 is free for non-commercial use. The quickest way to its lines is
+     hf download Teklia/RIMES-2011-line --repo-type dataset --local-dir {root}
+  after `pip install huggingface_hub`. For the original images:
   1. Download RIMES-2011-Lines.zip from https://zenodo.org/records/10805048.
   2. Unpack it so that {root}/RIMES-2011-Lines/Images exists.
   3. Its split lists come with it, in Sets/.
@@ -76,8 +80,10 @@ def described_split(corpus: Corpus, options: DataOptions, text: TextNormalisatio
 
 def _known(corpus: Corpus, options: DataOptions, train: int, valid: int, test: int) -> tuple[str, str | None]:
     family = corpus.layout.partition("-")[0]
-    if known := _KNOWN_SPLITS.get((family, train, valid, test)):
-        return known
+    # A parquet file does not say which corpus it holds.
+    for each in ("iam", "rimes") if family == "parquet" else (family,):
+        if known := _KNOWN_SPLITS.get((each, train, valid, test)):
+            return known if each == family else (f"by its sizes, {known[0]}", known[1])
     if family == "iam" and not options.keep_err_rows:
         return f"{corpus.split_origin} {_WITHOUT_ERR}, which --data.keep_err_rows true keeps", None
     if options.splits is not None:

@@ -4,13 +4,16 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from crnn.corpora.files import ImagesByStem, is_image, visible_files
+from crnn import storage
+from crnn.corpora.files import ImagesByStem, absolute, is_image, visible_files
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
-from crnn.corpora.splits import find_split_lists, with_listed_splits, with_seeded_splits
+from crnn.corpora.split_lists import find_split_lists, with_lists
+from crnn.corpora.splits import with_seeded_splits
 from crnn.errors import InputError
 from crnn.formats.text_files import read_rows, read_text
 from crnn.formats.xml_files import parse_xml
 from crnn.imaging.lines import Region
+from crnn.imaging.sources import ImageFile
 
 _XML_SPLITS = {"training_2011": "train", "eval_2011_annotated": "test"}
 _WORD_LISTS = {
@@ -22,7 +25,7 @@ _WORD_LISTS = {
 
 
 def read(root: Path, options: DataOptions) -> Corpus | None:
-    has_words = any((root / name).is_file() for name in _WORD_LISTS)
+    has_words = any(storage.is_file(root / name) for name in _WORD_LISTS)
     if has_words and options.level == "words":
         return _read_words(root)
     lines = _read_pages(root, options) or _read_line_folder(root, options)
@@ -37,14 +40,14 @@ def _without_markup(text: str) -> str:
 
 
 def _read_pages(root: Path, options: DataOptions) -> Corpus | None:
-    candidates = [root] if root.is_file() else sorted(root.glob("*.xml"))
+    candidates = storage.listing(root)[0] if storage.is_folder(root) else [root]
     documents = [
         (path, split) for path in candidates for name, split in _XML_SPLITS.items() if path.match(f"{name}*.xml")
     ]
     if not documents:
         return None
     images = ImagesByStem(documents[0][0].parent)
-    corpus = Corpus("rimes", [])
+    corpus = Corpus("rimes", [], files={absolute(path) for path, _ in documents})
     for path, split in documents:
         for entry in _page_lines(path, split, images):
             if isinstance(entry, Sample):
@@ -80,13 +83,15 @@ def _page_lines(path: Path, split: str, images: ImagesByStem) -> Iterator[Sample
 
 
 def _read_line_folder(root: Path, options: DataOptions) -> Corpus | None:
-    if (root / "RIMES-2011-Lines").is_dir():
+    if storage.is_folder(root / "RIMES-2011-Lines"):
         root = root / "RIMES-2011-Lines"
-    if not ((root / "Images").is_dir() and any((root / "Transcriptions").glob("*2011-*.txt"))):
+    texts = storage.listing(root / "Transcriptions")[0]
+    if not (storage.is_folder(root / "Images") and any(path.match("*2011-*.txt") for path in texts)):
         return None
     images = ImagesByStem(root / "Images")
     corpus = Corpus("rimes-lines", [])
     labels = {path.stem: path for path in visible_files(root / "Transcriptions") if path.suffix.lower() == ".txt"}
+    corpus.files = set(map(absolute, labels.values()))
     for line_id, path in labels.items():
         try:
             text = _without_markup(read_text(path))
@@ -95,18 +100,19 @@ def _read_line_folder(root: Path, options: DataOptions) -> Corpus | None:
             continue
         corpus.samples.append(Sample(line_id, images[line_id], text, line_id.rpartition("_")[0] or line_id))
     unlabelled = (path for path in visible_files(root / "Images") if is_image(path) and path.stem not in labels)
-    corpus.samples += [Sample(path.stem, path, None, path.stem) for path in unlabelled]
-    if options.splits is None and find_split_lists(root / "Sets"):
-        return with_listed_splits(corpus, root / "Sets")
+    corpus.samples += [Sample(path.stem, ImageFile(path), None, path.stem) for path in unlabelled]
+    if options.splits is None and (lists := find_split_lists(root / "Sets")):
+        return with_lists(corpus, lists)
     return corpus
 
 
 def _read_words(root: Path) -> Corpus:
     corpus = Corpus("rimes-words", [])
     for name, (split, folder_names) in _WORD_LISTS.items():
-        if not (root / name).is_file() or corpus.split(split):
+        if not storage.is_file(root / name) or corpus.split(split):
             continue
-        folder = next((root / each for each in folder_names if (root / each).is_dir()), root / folder_names[0])
+        folder = next(filter(storage.is_folder, (root / each for each in folder_names)), root / folder_names[0])
+        corpus.files.add(absolute(root / name))
         rows = read_rows(root / name)
         if not rows:
             corpus.problems.append(Problem(name, f"{root / name} is empty"))
@@ -116,7 +122,7 @@ def _read_words(root: Path) -> Corpus:
             word_id = f"{folder.name}/{relative}"
             if text:
                 page = f"{folder.name}/{relative.parent}"
-                corpus.samples.append(Sample(word_id, folder / relative, text[0], page, split=split))
+                corpus.samples.append(Sample(word_id, ImageFile(folder / relative), text[0], page, split=split))
             else:
                 corpus.problems.append(Problem(word_id, f"{root / name}, line {number} has no word"))
     return corpus

@@ -1,16 +1,17 @@
 """The records that every corpus reader yields."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from crnn.corpora.documents import Document
+from crnn.corpora.files import absolute
 from crnn.imaging.lines import PenTrace, Region
-from crnn.setting_checks import (
-    check_settings,
-)
+from crnn.imaging.sources import ImageSource
+from crnn.setting_checks import check_settings
 
 SPLITS = ("train", "valid", "test")
 
@@ -20,12 +21,20 @@ class Sample:
     """One line, word or character."""
 
     id: str
-    source: Path | np.ndarray | PenTrace  # an image file, grey [H, W] uint8 pixels or pen strokes
+    source: ImageSource | np.ndarray | PenTrace  # an encoded image, grey [H, W] uint8 pixels or pen strokes
     text: str | None  # in logical order; None where nobody transcribed it
     group: str  # the writer or page; seeded splits keep a group together
     region: Region | None = None  # the part of the image, if not all of it
     split: str | None = None  # one of SPLITS, where the corpus says so
-    xml_line: tuple[Path, int] | None = None  # the ALTO or PAGE file, and the TextLine's position in it
+    on_page: tuple[Document, int] | None = None  # with its index in the page's lines; the ink settles its region
+
+    @property
+    def file(self) -> Path | None:
+        """The one that holds its image."""
+        return self.source.path if isinstance(self.source, ImageSource) else None
+
+    def untranscribed(self) -> "Sample":
+        return replace(self, text=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +55,14 @@ class Corpus:
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     split_origin: str = "the data's own"  # as in "Split: ..."
+    documents: list[Document] = field(default_factory=list)  # one for each page, also for those without lines
+    files: set[Path] = field(default_factory=set)  # absolute; those accounted for, beside the samples' images
+    unused: dict[Path, str] = field(default_factory=dict)  # the other files that look like data, and why
+    folder: Path = Path()  # absolute; the one that the files were looked for in
+    is_published: bool = False  # such a corpus brings files for other levels and folds
+
+    def used_files(self) -> set[Path]:
+        return self.files | {absolute(file) for file in {sample.file for sample in self.samples} if file}
 
     def split(self, name: str) -> list[Sample]:
         return [sample for sample in self.samples if sample.split == name]

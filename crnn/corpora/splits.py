@@ -1,25 +1,18 @@
-"""Dividing a corpus into train, valid and test: by lists of ids, or by a seed."""
+"""Dividing a corpus into train, valid and test: by the names of files and folders, or by a seed."""
 
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
-from pathlib import Path
 
-from crnn.corpora.files import without_image_suffix
-from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
-from crnn.errors import InputError
-from crnn.formats.id_rows import printable_id
-from crnn.formats.text_files import read_rows
+from crnn.corpora.sample import SPLITS, Corpus, Sample
 
 _LIST_NAMES = {
     "train": ("train", "training", "trainset", "tr", "trainlines"),
     "valid": ("valid", "validation", "val", "va", "dev", "validationset1", "validationlines"),
     "test": ("test", "testing", "testset", "te", "testlines"),
 }
-_LIST_SUFFIXES = (".txt", ".lst", ".uttlist", ".list", "")
 _HELD_OUT_SHARE = 0.1
 
 
@@ -35,84 +28,17 @@ def split_of_folders(path: str) -> str | None:
     return next((split for name in names if len(name) > 2 and (split := split_named(name))), None)
 
 
-def find_split_lists(folder: Path) -> dict[str, Path]:
-    lists: dict[str, Path] = {}
-    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
-        split = split_named(path.stem)
-        if split and path.is_file() and path.suffix.lower() in _LIST_SUFFIXES:
-            if split in lists:
-                raise InputError(f"{lists[split]} and {path} both name the {split} split. Remove one.")
-            lists[split] = path
-    return lists
-
-
-def with_listed_splits(corpus: Corpus, folder: Path) -> Corpus:
-    """Only the listed samples. A list may name a sample, or the line, form, page or writer that holds it."""
-    lists = find_split_lists(folder)
-    if not lists:
-        raise InputError(f"{folder} is not a folder with lists of ids such as train.txt, valid.txt and test.txt.")
-    split_of: dict[str, str] = {}
-    for split, path in lists.items():
-        for number, name in _listed(path):
-            if split_of.setdefault(name, split) != split:
-                raise InputError(f"{path}, line {number}: {name} is also in {lists[split_of[name]]}. Keep one.")
-
-    found = [_first_in(split_of.keys(), _names(sample.id, sample.group)) for sample in corpus.samples]
-    # Lists often leave out the folders, but a name that fits one line in full is not another's too.
-    spare = split_of.keys() - found
-    found = [name or _first_in(spare, _short_names(each.id)) for name, each in zip(found, corpus.samples, strict=True)]
-    matched = set(filter(None, found))
-    samples = [replace(each, split=split_of[name]) for name, each in zip(found, corpus.samples, strict=True) if name]
-    if not samples:
-        example = f", whose ids look like {corpus.samples[0].id}" if corpus.samples else ""
-        raise InputError(f"No id listed in {folder} is in the data{example}.")
-
-    problems = []
-    for problem in corpus.problems:
-        names = split_of.keys() & set(_names(problem.id, ""))
-        matched |= names
-        if names or problem.failed:
-            problems.append(problem)
-    problems += [
-        Problem(name, f"listed in {lists[split]} but not in the data", failed=False)
-        for name, split in split_of.items()
-        if name not in matched and not name.startswith("#")
-    ]
-    notices = list(corpus.notices)
-    if len(samples) < len(corpus.samples):
-        notices.append(f"{len(corpus.samples) - len(samples):,} lines are in no list of {folder} and are not used.")
-    return Corpus(corpus.layout, samples, problems, notices, f"the lists in {folder}")
-
-
-def names_lines_of(corpus: Corpus, path: Path) -> bool:
-    if any(without_image_suffix(sample.id) == path.stem for sample in corpus.samples):
-        return False  # it is the text of train.png
-    listed = {name for _, name in _listed(path)}
-    return any(_first_in(listed, chain(_names(each.id, ""), _short_names(each.id))) for each in corpus.samples)
-
-
-def _listed(path: Path) -> list[tuple[int, str]]:
-    rows = ((number, row.replace("\\", "/")) for number, row in read_rows(path) if not row.startswith("# "))
-    return [(number, printable_id(row.removeprefix("./"))) for number, row in rows]
-
-
-def _first_in(listed: Set[str], names: Iterator[str]) -> str | None:
-    return next((name for name in names if name in listed), None)
-
-
-def _names(sample_id: str, group: str) -> Iterator[str]:
-    name = printable_id(sample_id.replace("\\", "/"))
-    yield name
-    yield without_image_suffix(name)
-    for separator in reversed(list(re.finditer(r"(?i)[-/#]|\.xml#", name))):
-        yield name[: separator.end() - 1]
-        yield name[: separator.start()]
-    yield printable_id(group)
-
-
-def _short_names(sample_id: str) -> Iterator[str]:
-    for slash in re.finditer("/", sample_id):
-        yield from _names(sample_id[slash.end() :], "")
+def split_in_name(stem: str) -> tuple[str | None, str]:
+    """The split in a name such as val, train_text or TestLines, and the rest of the name."""
+    if split := split_named(stem):
+        return split, "lines" * stem.lower().endswith("lines")
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d+|[^\W\d_]+", stem)
+    # Of two, the later counts: training_all_val holds the validation part of the training data.
+    places = [at for at, word in enumerate(words) if len(word) > 2 and split_named(word)]
+    splits = {split_named(words[at]) for at in places}
+    if not places or (len(splits) > 1 and words[places[0]].lower() != "training"):
+        return None, stem
+    return split_named(words[places[-1]]), " ".join(words[: places[-1]] + words[places[-1] + 1 :]).lower()
 
 
 def with_seeded_splits(corpus: Corpus, seed: int, valid_share: float, test_share: float) -> Corpus:

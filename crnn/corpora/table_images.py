@@ -6,8 +6,21 @@ from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
 
-from crnn.corpora.files import folded, is_image, without_image_suffix
+from crnn import storage
+from crnn.corpora.files import folded, is_image, visible_files, without_image_suffix
 from crnn.corpora.splits import split_of_folders
+
+_SEARCH_DEPTH = 4  # a table may lie in a home folder
+_IMAGE_FOLDERS = re.compile(r"(?i)im(g|age)|line|word|png|jpe?g|tiff?")
+
+
+def files_around(table: Path) -> list[Path]:
+    """Below the table's folder; if no image is there, in the image folders beside it."""
+    files = list(visible_files(table.parent, _SEARCH_DEPTH))
+    if any(map(is_image, files)):
+        return files
+    beside = (path for path in storage.listing(table.parent.parent)[1] if _IMAGE_FOLDERS.match(path.name))
+    return [path for folder in beside for path in visible_files(folder, _SEARCH_DEPTH)]
 
 
 class TableImages:
@@ -28,7 +41,7 @@ class TableImages:
     def find(self, cell: str, table: Path, split: str | None) -> list[Path]:
         """The images that fit best: none if it is missing, several if the cell is ambiguous."""
         written = self.literal(cell, table)
-        if is_image(written) and os.path.isfile(written):  # noqa: PTH113 (never raises)
+        if is_image(written) and storage.is_file(written):
             return [written]
         wanted = [part for part in folded(cell).split("/") if part not in ("", ".", "..")]
         if not wanted:

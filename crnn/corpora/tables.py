@@ -1,25 +1,26 @@
 """Line images with their texts in tables: spreadsheets, Hugging Face's metadata files and PyLaia's lists."""
 
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from crnn.corpora.files import id_below, is_image, visible_files, without_image_suffix
+from crnn import storage
+from crnn.corpora.files import Files, id_below, is_image, without_image_suffix
 from crnn.corpora.grouping import pages_of
+from crnn.corpora.label_checks import box_in_front
 from crnn.corpora.pairs import match_texts
-from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
-from crnn.corpora.splits import split_named, split_of_folders
-from crnn.corpora.table_images import TableImages
+from crnn.corpora.sample import Corpus, Problem, Sample
+from crnn.corpora.splits import split_in_name, split_named, split_of_folders
+from crnn.corpora.table_images import TableImages, files_around
 from crnn.errors import InputError
 from crnn.formats.table_columns import Entry, Table
 from crnn.formats.tables import TABLE_SUFFIXES, read_table
+from crnn.imaging.sources import ImageFile
 from crnn.text.normalisation import TextNormalisation
 
 _LABEL_NAMES = re.compile(r"(?i)metadata|label|annotation|transcri|truth|(?<![a-z])gt(?![a-z])")
 _OUTPUT_NAMES = re.compile(r"(?i)pred|hyp|result|(?<![a-z])out(put)?(?![a-z])")
-_SEARCH_DEPTH = 4  # a table may lie in a home folder
-_IMAGE_FOLDERS = re.compile(r"(?i)im(g|age)|line|word|png|jpe?g|tiff?")
+_AS_DATA = "To use it, give it as DATA"
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,64 +30,80 @@ class _Line:
     split: str | None
 
 
-def read(root: Path, options: DataOptions) -> Corpus | None:
-    root = Path(os.path.abspath(root))  # noqa: PTH100 (links stay, since images lie beside the link)
-    is_file = root.is_file()
-    if is_file and root.suffix.lower() not in TABLE_SUFFIXES:
-        return None
-    folder = root.parent if is_file else root
-    files = _files_around(root) if is_file else list(visible_files(root))
-    paired = {} if is_file else match_texts(files)
+def read(files: Files) -> Corpus | None:
+    files = files.absolute()
+    folder, is_file = files.folder, files.is_one_file
+    paired = {} if is_file else match_texts(files.paths)
     own_texts = set(paired.values())
-    paths = [root] if is_file else [p for p in files if p.suffix.lower() in TABLE_SUFFIXES and p not in own_texts]
-    if not paths:
+    paths = [path for path in files.paths if path.suffix.lower() in TABLE_SUFFIXES and path not in own_texts]
+    images = list(filter(is_image, files_around(paths[0]) if is_file and paths else files.paths))
+    if not paths or (files.taken and not images):
         return None
-    images = list(filter(is_image, files))
-    finder = TableImages(images)
-    corpus = Corpus("table", [])
-    tables = {}
-    for path in paths:
-        try:
-            if table := read_table(path, finder.is_named_by):
-                tables[path] = table
-        except InputError as error:
-            if is_file:
-                raise
-            if path.suffix.lower() != ".txt" or _split_of(path, folder) or _LABEL_NAMES.search(path.stem):
-                corpus.problems.append(Problem(id_below(folder, path), str(error)))
+    finder, corpus = TableImages(images), Corpus("table", [])
+    tables = _tables(paths, files, finder, corpus)
+    if not tables:
+        if corpus.problems and not (paired or files.taken):
+            raise InputError(corpus.problems[0].reason)
+        return Corpus("table", [], unused=corpus.unused) if corpus.unused else None
 
     # Beside pairs, a table is an index or somebody's predictions, unless it clearly holds more.
     has_more = any(len(table.entries) > len(paired) and table.has_header for table in tables.values())
-    if paired and not has_more and (len(paired) >= len(images) / 2 or not tables):
-        return None
-    if not tables:
-        if corpus.problems:
-            raise InputError(corpus.problems[0].reason)
-        return None
-    empty = (path for path in paths if split_named(path.stem) and path.is_file() and not path.stat().st_size)
-    corpus.problems += [Problem(id_below(folder, path), f"{path} is empty") for path in empty]
+    pairs_count = bool(paired) and not has_more and len(paired) >= len(images) / 2
+    taken = files.taken | paired.keys() if pairs_count else files.taken
     lines: dict[Path, _Line] = {}
     for path in sorted(tables, key=lambda path: _rank(path, tables[path], folder)):
-        _add(path, tables, folder, finder, lines, corpus)
-    unlisted = [] if is_file else [image for image in images if image not in lines]
+        if _is_output(path) and (taken or lines):
+            corpus.unused[path] = f"its name says that it holds a machine's readings. {_AS_DATA}"
+        else:
+            _add(path, tables, folder, finder, lines, taken, corpus)
+    if not lines:
+        return Corpus("table", [], unused=corpus.unused)
+    empty = [path for path in paths if split_named(path.stem) and not storage.size_of(path)]
+    corpus.problems += [Problem(id_below(folder, path), f"{path} is empty") for path in empty]
+    corpus.files |= {*empty, *lines, *(tables.keys() - corpus.unused.keys())}
+    corpus.unused |= {paired[image]: "a table gives the text of its image" for image in paired.keys() & lines.keys()}
+    unlisted = [] if is_file else [image for image in images if image not in lines and image not in taken]
     corpus.samples = _samples(lines, unlisted, folder)
+    if named := sorted({line.table.name for line in lines.values() if split_in_name(line.table.stem)[0]}):
+        corpus.split_origin = f"the one in the name{'s' * (len(named) > 1)} of {', '.join(named)}"
     return corpus
 
 
-def _files_around(table: Path) -> list[Path]:
-    """Below the table's folder; if no image is there, in the image folders beside it."""
-    files = list(visible_files(table.parent, _SEARCH_DEPTH))
-    if any(map(is_image, files)) or not os.access(table.parent.parent, os.R_OK):
-        return files
-    beside = (path for path in sorted(table.parent.parent.iterdir()) if _IMAGE_FOLDERS.match(path.name))
-    return [path for folder in beside for path in visible_files(folder, _SEARCH_DEPTH)]
+def _tables(paths: list[Path], files: Files, finder: TableImages, corpus: Corpus) -> dict[Path, Table]:
+    tables = {}
+    for path in paths:
+        try:
+            table = read_table(path, finder.is_named_by)
+            texts = [entry.text for entry in table.entries if entry.text] if table and not table.has_header else []
+            if start := box_in_front(texts):
+                raise _NumbersInFront(
+                    f"{path} has columns of numbers before its texts, such as {start!r}. Remove them; if they are "
+                    "written on the lines, save the table as CSV with the header `image,text`."
+                )
+        except InputError as error:
+            if files.is_one_file:
+                raise
+            is_labels = _split_of(path, files.folder) or _LABEL_NAMES.search(path.stem)
+            if path.suffix.lower() != ".txt" or is_labels or isinstance(error, _NumbersInFront):
+                corpus.problems.append(Problem(id_below(files.folder, path), str(error)))
+            corpus.unused[path] = str(error).replace(str(path), "it").rstrip(".")
+        else:
+            if table:
+                tables[path] = table
+    return tables
+
+
+class _NumbersInFront(InputError):
+    pass
 
 
 def _split_of(table: Path, folder: Path) -> str | None:
     """From a name such as val.txt, train_text.txt or labels-test.csv, else from its folders."""
-    words = [word for word in re.split(r"[\W_]+", table.stem) if len(word) > 2 or word == table.stem]
-    splits = set(filter(None, map(split_named, words)))
-    return splits.pop() if len(splits) == 1 else split_of_folders(id_below(folder, table))
+    return split_in_name(table.stem)[0] or split_of_folders(id_below(folder, table))
+
+
+def _is_output(path: Path) -> bool:
+    return bool(_OUTPUT_NAMES.search(path.stem)) and not _LABEL_NAMES.search(path.stem)
 
 
 def _rank(path: Path, table: Table, folder: Path) -> tuple[bool, ...]:
@@ -94,15 +111,25 @@ def _rank(path: Path, table: Table, folder: Path) -> tuple[bool, ...]:
     return (
         bool(_OUTPUT_NAMES.search(path.stem)),
         _split_of(path, folder) is None,
+        path.stem.lower().endswith("_all"),  # Loghi's training_all, which its other two lists divide
         not _LABEL_NAMES.search(path.stem),
         not table.has_header,
     )
 
 
 def _add(
-    path: Path, tables: dict[Path, Table], folder: Path, finder: TableImages, lines: dict[Path, _Line], corpus: Corpus
+    path: Path,
+    tables: dict[Path, Table],
+    folder: Path,
+    finder: TableImages,
+    lines: dict[Path, _Line],
+    taken: frozenset[Path],
+    corpus: Corpus,
 ) -> None:
+    """`taken` are the images that have their texts from another layout."""
     table, name, table_split = tables[path], id_below(folder, path), _split_of(path, folder)
+    if any(other.stem.startswith(f"{path.stem}_") and _split_of(other, folder) != table_split for other in tables):
+        table_split = None  # it is the whole that those are parts of
     problems = [Problem(f"{name}:{number}", f"this row {fault}") for number, fault in table.faults]
     normalised = TextNormalisation().apply
     clashes: list[tuple[_Line, _Line]] = []
@@ -116,7 +143,7 @@ def _add(
         if len(found) > 1:
             both = " and ".join(id_below(folder, image) for image in found[:2])
             problems.append(Problem(place, f"{entry.image} is ambiguous, {both} both fit; give its folder"))
-        elif (first := lines.setdefault(found[0], line)) is not line:
+        elif found[0] not in taken and (first := lines.setdefault(found[0], line)) is not line:
             is_same = normalised(first.entry.text or "") == normalised(entry.text or "")
             in_two_splits = None not in (first.split, line.split) and first.split != line.split
             if in_two_splits or not is_same or first.table == path:
@@ -132,6 +159,8 @@ def _add(
         if _rank(other, tables[other], folder) == _rank(path, table, folder):
             raise InputError(f"{other} and {path} give different texts for the same images. Name one of them as DATA.")
         corpus.notices.append(f"{name} is not used: {id_below(folder, other)} gives the texts of the same images.")
+    if len(lines) == before and (clashes or taken or not problems):
+        corpus.unused[path] = f"its images have their texts from other files. {_AS_DATA}"
         return
     corpus.problems += problems
     if table.skipped_rows:
@@ -148,5 +177,5 @@ def _samples(lines: dict[Path, _Line], unlisted: list[Path], folder: Path) -> li
     for image, line_id, path, page in zip((*lines, *unlisted), ids, paths, pages_of(paths), strict=True):
         line = lines.get(image)
         text, group, split = (line.entry.text, line.entry.group, line.split) if line else (None, "", None)
-        samples.append(Sample(line_id, image, text, group or page, split=split or split_of_folders(path)))
+        samples.append(Sample(line_id, ImageFile(image), text, group or page, split=split or split_of_folders(path)))
     return samples

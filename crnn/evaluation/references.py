@@ -8,10 +8,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from crnn import storage
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.errors import InputError
 from crnn.evaluation.transcripts import Transcripts, read_transcripts
 from crnn.formats.id_rows import printable_id
+from crnn.imaging.sources import ImageFile
 from crnn.text.normalisation import TextNormalisation
 
 logger = logging.getLogger(__name__)
@@ -51,7 +53,9 @@ def read_references(name: str, split: str, options: Mapping[str, Any], output: T
     if not rows.texts:
         raise InputError(f"{path} is empty. Give rows of id<TAB>text to score against.")
     _warn(path, rows.duplicates, "duplicate: given more than once; the first is used")
-    samples = {line_id: Sample(line_id, path.parent / line_id, text, "") for line_id, text in rows.texts.items()}
+    samples = {
+        line_id: Sample(line_id, ImageFile(path.parent / line_id), text, "") for line_id, text in rows.texts.items()
+    }
     return References(samples, failed=bool(rows.duplicates))
 
 
@@ -61,7 +65,8 @@ def _of_corpus(root: str, split: str, options: Mapping[str, Any], needs_images: 
     from crnn.corpora.provenance import select_split
 
     corpus = read_corpus(DataOptions(root=root, **options))
-    if needs_images and all(isinstance(line.source, Path) and not line.source.is_file() for line in corpus.samples):
+    sources = (line.source for line in corpus.samples)
+    if needs_images and all(isinstance(each, ImageFile) and not storage.is_file(each.path) for each in sources):
         raise InputError(f"None of the images that {root} names exists.")
     report(corpus)
     chosen = transcribed(select_split(corpus, split))

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from crnn import storage
 from crnn.errors import InputError
 
 _MARKED_ENCODINGS = (
@@ -37,11 +38,21 @@ def read_rows(path: Path) -> list[tuple[int, str]]:
 
 def read_bytes(path: Path, limit: int | None = None, kind: str = "files") -> bytes:
     try:
-        if limit is not None and path.stat().st_size > limit:
+        if limit is not None and storage.size_of(path) > limit:
             raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB for {kind}. Split it.")
-        return path.read_bytes()
+        with storage.opened(path) as stream:
+            return stream.read()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_head(path: Path, size: int) -> bytes:
+    """Enough of a file to tell its kind, without UTF-16's NULs. Empty if it cannot be read."""
+    try:
+        with storage.opened(path) as stream:
+            return stream.read(size).replace(b"\0", b"")
+    except OSError:
+        return b""
 
 
 def decode_text(content: bytes, path: Path, code_page: str | None = None) -> str:
@@ -49,9 +60,10 @@ def decode_text(content: bytes, path: Path, code_page: str | None = None) -> str
     try:
         text = _decoded(content, code_page)
     except (UnicodeError, LookupError):
+        guess = "; it may be Shift-JIS" if _is_shift_jis(content) else ""
         raise InputError(
             f"The encoding of {path} is ambiguous: it is not UTF-8 or UTF-16 and does not read as "
-            f"{code_page or 'Windows-1252'}. Save it as UTF-8."
+            f"{code_page or 'Windows-1252'}{guess}. Save it as UTF-8."
         ) from None
     # Joined files have a byte-order mark at each seam, and DOS ended files with Ctrl-Z.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -74,6 +86,17 @@ def _decoded(content: bytes, code_page: str | None) -> str:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         is_partly_utf8 = re.search(rb"\xc3[\xa0-\xbf]|\xe2\x80[\x90-\xa6]", content)
-        if code_page is None and (is_partly_utf8 or _NOT_WESTERN.search(content)):
+        if code_page is None and (is_partly_utf8 or _NOT_WESTERN.search(content) or _is_shift_jis(content)):
             raise
         return content.decode(code_page or "cp1252")
+
+
+def _is_shift_jis(content: bytes) -> bool:
+    """Windows-1252 reads nearly all of it without an error, as quotation marks and accented letters."""
+    try:
+        text = content.decode("cp932")
+    except UnicodeDecodeError:
+        return False
+    # An accent or a quotation mark before a Latin letter also makes a kanji, as in the French word for pupil.
+    runs = re.findall("(?<![A-Za-z])[\u4e00-\u9fff]{2,}(?![A-Za-z])", text)
+    return bool(re.search("[\u3041-\u30ff]", text)) or any(not run.encode("cp932")[1::2].isalpha() for run in runs)

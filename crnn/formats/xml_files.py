@@ -2,13 +2,14 @@
 
 import codecs
 import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from lxml import etree
 
 from crnn.errors import InputError
-from crnn.formats.text_files import decode_text, read_bytes
+from crnn.formats.text_files import decode_text, read_bytes, read_head
 
 MAX_XML_BYTES = 200_000_000  # a newspaper page with every glyph has about 20 million
 _HEAD_BYTES = 65_536
@@ -39,11 +40,7 @@ def parse_xml(path: Path) -> etree._ElementTree:
 
 def root_name(path: Path) -> str | None:
     """The name of the first element, without reading the whole file. None where the start shows none."""
-    try:
-        with path.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES).replace(b"\0", b"")
-    except OSError:
-        return None
+    head = read_head(path, _HEAD_BYTES)
     first = re.search(rb"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)[\s/>]", re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", head))
     return first[1].decode() if first else None
 
@@ -53,9 +50,43 @@ def xml_text(text: str) -> str:
     return _ILLEGAL.sub("\ufffd", text)
 
 
-def new_element(name: str, like: etree._Element) -> etree._Element:
-    """An element in the namespace of `like`."""
-    return like.makeelement(etree.QName(etree.QName(like).namespace, name))
+def add_element(parent: etree._Element, name: str, **attributes: str) -> etree._Element:
+    """A last child, in its parent's namespace."""
+    return etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name), attributes)
+
+
+def inherited(element: etree._Element, attribute: str) -> str | None:
+    """Its own value, or that of the nearest element around it that has one."""
+    return next(filter(None, (each.get(attribute) for each in (element, *element.iterancestors()))), None)
+
+
+def unique_ids(given: Sequence[str | None]) -> list[str]:
+    """Elements without an id, or with an earlier one's, go by their number."""
+    taken, ids = set(given), {}
+    for number, name in enumerate(given, start=1):
+        if not name or name in ids:
+            name = f"{name}~{number}" if name else str(number)
+            while name in taken:
+                name += "~"
+            taken.add(name)
+        ids[name] = number
+    return list(ids)
+
+
+class FreshIds:
+    """Gives ids that XML allows and that no other element has, each as near as it can be to the wanted one."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(taken)
+
+    def __call__(self, wanted: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9_.-]|^(?![A-Za-z_])", "_", wanted)
+        name, number = stem, 1
+        while name in self._taken:
+            number += 1
+            name = f"{stem}_{number}"
+        self._taken.add(name)
+        return name
 
 
 def _declared_encoding(content: bytes) -> str | None:

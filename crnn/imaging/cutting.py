@@ -6,10 +6,9 @@ import cv2
 import numpy as np
 
 from crnn.errors import InputError
-from crnn.imaging.lines import LineImage, Region
+from crnn.imaging.lines import LineImage, Point, Region
 
 _MAX_SIDE_PX = 32_000  # what OpenCV can resample
-_SHAPE_TOLERANCE = 0.03  # between the proportions of an image and of the page that its coordinates refer to
 
 
 def cut_line(page: np.ndarray, region: Region) -> LineImage:
@@ -18,14 +17,15 @@ def cut_line(page: np.ndarray, region: Region) -> LineImage:
     The outline is the polygon, else the box. Either may reach over the page's edge.
     """
     size = np.array(page.shape[::-1])
-    scale = _scale(region, size)
-    box = None if region.box is None else np.reshape(region.box, (2, 2)) * scale
-    baseline = None if region.baseline is None else region.baseline * scale
-    outline = None if region.polygon is None else np.clip(region.polygon * scale, 0, size)
+    box, baseline = None if region.box is None else np.reshape(region.box, (2, 2)), region.baseline
+    outline = None if region.polygon is None else np.clip(region.polygon, 0, size)
     if outline is None or not _has_area(outline):
         outline = None if box is None or baseline is None else _band_in_box(box, baseline, size)
-    if outline is not None:
-        return _levelled(page, outline, _usable(baseline, outline))
+    if outline is None and region.box and region.direction:
+        outline = np.clip(corners(region.box), 0, size)
+    if outline is not None and _has_area(outline):
+        baseline = usable_baseline(baseline, outline)
+        return _levelled(page, outline, baseline, direction_of(outline, baseline, region.direction))
     if box is None:
         has_no_place = region.polygon is None
         raise InputError(f"it has no {'polygon, box or baseline' if has_no_place else 'area on the page'} to cut by")
@@ -37,17 +37,9 @@ def cut_line(page: np.ndarray, region: Region) -> LineImage:
     return LineImage(pixels, np.array([[1.0, 0, left], [0, 1, top], [0, 0, 1]]))
 
 
-def _scale(region: Region, size: np.ndarray) -> np.ndarray:
-    """Images are often published smaller than they were transcribed, and ALTO may count in millimetres."""
-    if region.page_size is None:
-        return np.ones(2)
-    scale = size / region.page_size
-    if abs(scale[0] / scale[1] - 1) > _SHAPE_TOLERANCE:
-        raise InputError(
-            f"its coordinates are for a page of {region.page_size[0]:g} x {region.page_size[1]:g}, but the image "
-            f"is {size[0]} x {size[1]}; use the image that was transcribed, neither cropped nor turned"
-        )
-    return scale
+def corners(box: tuple[float, float, float, float]) -> np.ndarray:
+    """[4, 2], clockwise from the top left."""
+    return np.array(box)[[[0, 1], [2, 1], [2, 3], [0, 3]]]
 
 
 def _has_area(outline: np.ndarray) -> bool:
@@ -71,7 +63,7 @@ def _band_in_box(box: np.ndarray, baseline: np.ndarray, size: np.ndarray) -> np.
     return band if _has_area(band) else None
 
 
-def _usable(baseline: np.ndarray | None, outline: np.ndarray) -> np.ndarray | None:
+def usable_baseline(baseline: np.ndarray | None, outline: np.ndarray) -> np.ndarray | None:
     """The baseline from the left of the upright line to its right, or None for a stray stroke."""
     if baseline is None:
         return None
@@ -84,11 +76,14 @@ def _usable(baseline: np.ndarray | None, outline: np.ndarray) -> np.ndarray | No
     return baseline[::-1] if -chord[0] > abs(chord[1]) and middle <= baseline[:, 1].mean() else baseline
 
 
-def _direction(outline: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
-    """The unit vector along the line. Without a baseline, only a long outline shows it."""
+def direction_of(outline: np.ndarray, baseline: np.ndarray | None, stated: Point | None) -> np.ndarray:
+    """The unit vector along the line. Without a baseline, only a long outline can correct the `stated` one."""
     if baseline is not None:
         chord = baseline[-1] - baseline[0]
         return chord / np.hypot(*chord)
+    if stated is not None:
+        axes = np.array([stated, [-stated[1], stated[0]]])
+        return direction_of(outline @ axes.T, None, None) @ axes
     moments = cv2.moments(outline.astype(np.float32))
     is_long = moments["mu20"] > 16 * moments["mu02"] or np.ptp(outline[:, 0]) > 3 * np.ptp(outline[:, 1])
     angle = math.atan2(2 * moments["mu11"], moments["mu20"] - moments["mu02"]) / 2 if is_long else 0
@@ -102,7 +97,7 @@ def _sag(baseline: np.ndarray, columns: np.ndarray, height_px: float) -> np.ndar
     return cv2.blur(sag[None], (int(height_px) | 1, 1), borderType=cv2.BORDER_REPLICATE)[0]
 
 
-def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None) -> LineImage:
+def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None, along: np.ndarray) -> LineImage:
     corner = np.floor(outline.min(axis=0)).astype(int)
     end = np.ceil(outline.max(axis=0)).astype(int)
     if np.hypot(*(end - corner)) > _MAX_SIDE_PX:
@@ -110,7 +105,6 @@ def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None
     crop = page[corner[1] : end[1], corner[0] : end[0]]
     inside = cv2.fillPoly(np.zeros(crop.shape, np.uint8), [np.rint(outline - corner).astype(np.int32)], (255,))
 
-    along = _direction(outline, baseline)
     axes = np.array([along, [-along[1], along[0]]])  # rows: along and down the line
     turned = np.round((outline - corner) @ axes.T, 3)  # [N, 2]
     low, high = turned.min(axis=0), turned.max(axis=0)

@@ -14,7 +14,7 @@ class Region:
     box: tuple[float, float, float, float] | None = None  # left, top, right, bottom
     polygon: np.ndarray | None = None  # [N, 2] x, y
     baseline: np.ndarray | None = None  # [N, 2] x, y
-    page_size: tuple[float, float] | None = None  # the width and height that the coordinates refer to
+    direction: Point | None = None  # the unit vector along which it is written, where no baseline shows that
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,12 +95,16 @@ def _resized(ink: np.ndarray, width_px: int, height_px: int) -> tuple[np.ndarray
     return scaled, np.diag([width / width_px, height / height_px, 1.0])
 
 
+def has_the_size_of_a_page(width: int, height: int) -> bool:
+    return height >= 800 and width <= 4 * height
+
+
 def looks_like_a_page(grey: np.ndarray) -> bool:
     """Too high for a line or a word: either large, or crossed by several bands of ink."""
     height, width = grey.shape
     if height < 200 or width > 4 * height:
         return False
-    if height >= 800:
+    if has_the_size_of_a_page(width, height):
         return True
     profile = cv2.blur(grey.std(axis=1)[:, None], (1, 5))[:, 0]
     inked = profile > (profile.min() + profile.max()) / 2

@@ -1,18 +1,25 @@
 """Any image as upright 8-bit grey pixels."""
 
 import os
-import warnings
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageOps
 
 from crnn.errors import InputError
 
-IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".jp2", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".pgm"})
+# Pillow does not read these. They count as images so that they are named rather than passed over.
+UNREADABLE_SUFFIXES = frozenset({".heic", ".heif", ".jxl", ".dng", ".cr2", ".cr3", ".nef", ".arw"})
+IMAGE_SUFFIXES = UNREADABLE_SUFFIXES | {
+    ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".jp2", ".j2k", ".jpx", ".tif", ".tiff", ".bmp", ".webp", ".gif",
+    ".pbm", ".pgm", ".ppm", ".pnm", ".avif",
+}  # fmt: skip
 MAX_IMAGE_PIXELS = 400_000_000  # an A1 sheet at 600 dpi has 280 million
 # Named, because Pillow would otherwise hand some files to outside programs, whatever their suffix.
-_FORMATS = ("PNG", "JPEG", "JPEG2000", "TIFF", "BMP", "WEBP", "GIF", "PPM")
+FORMATS = ["PNG", "JPEG", "JPEG2000", "TIFF", "BMP", "WEBP", "GIF", "PPM"]
+if find_spec("PIL.AvifImagePlugin"):  # from Pillow 11.3
+    FORMATS.append("AVIF")
 
 # Pillow refuses at twice its limit, which by default is less than a large scan.
 if Image.MAX_IMAGE_PIXELS is not None:
@@ -26,41 +33,26 @@ def read_grey(image: ImageLike) -> np.ndarray:
     if isinstance(image, np.ndarray):
         return _from_array(image)
     if isinstance(image, Image.Image):
-        return _from_pillow(image)
+        return grey_of(image)
     if isinstance(image, str | os.PathLike):
-        return _from_file(Path(image))
+        from crnn.imaging.sources import ImageFile  # it imports this module
+
+        return ImageFile(Path(image)).grey()
     raise InputError(f"Expected a path, a PIL image or a NumPy array, not {type(image).__name__}.")
 
 
-def _from_file(path: Path) -> np.ndarray:
-    too_large = f"{path} has more than the limit of {MAX_IMAGE_PIXELS:,} pixels; scale it down"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about size, which we check, and about damaged EXIF tags
-            # Given a name, Pillow maps an uncompressed TIFF into memory and scrambles it if it is rotated.
-            with path.open("rb") as stream, Image.open(stream, formats=_FORMATS) as image:
-                if image.width * image.height > MAX_IMAGE_PIXELS:
-                    raise Image.DecompressionBombError
-                return _from_pillow(image)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist") from None
-    except Image.DecompressionBombError:
-        raise InputError(too_large) from None
-    except UnidentifiedImageError:
-        cause = "an empty file" if path.stat().st_size == 0 else "not an image in a supported format"
-        raise InputError(f"{path} is {cause}") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
-
-
-def _from_pillow(image: Image.Image) -> np.ndarray:
-    image = ImageOps.exif_transpose(image) or image
+def grey_of(image: Image.Image) -> np.ndarray:
+    image.load()  # Pillow turns a TIFF as it loads it, and then removes the tag
+    if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:  # else it would only be copied
+        image = ImageOps.exif_transpose(image) or image
     if image.mode.startswith(("I", "F")):  # convert("L") would clip these
         return _from_array(np.asarray(image))
     if image.has_transparency_data:
         grey, alpha = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), 2, 0)
         return _flattened(grey, alpha)
-    return _from_array(np.asarray(image.getchannel("L") if image.mode == "LAB" else image.convert("L")))
+    if image.mode != "L":
+        image = image.getchannel("L") if image.mode == "LAB" else image.convert("L")
+    return _from_array(np.asarray(image))
 
 
 def _from_array(array: np.ndarray) -> np.ndarray:
@@ -77,7 +69,7 @@ def _from_array(array: np.ndarray) -> np.ndarray:
         # Scanners put 12 bits into 16-bit files, so the values tell the range and the type does not.
         white = next((top for top in (1, 255, 4095, 65535) if values.max() <= top), values.max())
         array = np.rint(values * (255 / white)).astype(np.uint8)
-    return array if array.ndim == 2 else _from_pillow(Image.fromarray(array))
+    return array if array.ndim == 2 else grey_of(Image.fromarray(array))
 
 
 def _flattened(grey: np.ndarray, alpha: np.ndarray) -> np.ndarray:

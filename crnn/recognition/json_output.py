@@ -3,19 +3,18 @@
 import json
 import math
 import re
-from pathlib import Path
 from typing import Any
 
-from crnn.imaging.frames import read_frame
+from crnn.imaging.sources import ImageSource
 from crnn.recognition.recognizer import Result
 from crnn.recognition.transcription import TextSpan, Transcription
 
 
 def json_row(result: Result) -> str:
     line, sample = result.transcription, result.sample
-    image = sample.source if isinstance(sample.source, Path) else None
+    image = sample.source if isinstance(sample.source, ImageSource) else None
     # The corners around a sloping line can reach over the edge of its page.
-    frame = read_frame(image) if image and sample.region else None
+    frame = image.frame() if image and (sample.region or sample.on_page) else None
     limits = 2 * frame.size if frame else (math.inf,) * 4
 
     def placed(span: Transcription | TextSpan) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
 from crnn.imaging.lines import PenTrace, Prepared
 from crnn.imaging.reading import ImageLike, read_grey
+from crnn.imaging.sources import images_in
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.engines import Engine, load_engine
 from crnn.recognition.transcription import Transcription, transcription_of
@@ -169,6 +170,9 @@ def samples_of(images: Iterable[ImageLike | PenTrace]) -> Iterator[Sample]:
         raise InputError("Give a list of images, also for a single one: predict([image]).")
     for index, image in enumerate(images):
         if isinstance(image, str | os.PathLike):
-            yield Sample(os.fspath(image), Path(image), None, "")
+            first, *others = images_in(Path(image))
+            if others:
+                logger.warning("%s has %d pages, and only the first is read.", image, 1 + len(others))
+            yield Sample(os.fspath(image), first, None, "")
         else:
             yield Sample(str(index), image if isinstance(image, PenTrace) else read_grey(image), None, "")

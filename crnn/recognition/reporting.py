@@ -1,37 +1,42 @@
 """Giving the error report its pictures and activations, which are read again for the few lines that it shows."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
 from crnn.batching.loading import LineReader
 from crnn.corpora.sample import Sample
-from crnn.errors import InputError
 from crnn.evaluation.conventions import Scoring
-from crnn.evaluation.report.content import FrameActivations, ScoredLines, System
+from crnn.evaluation.report.content import FrameActivations, ScoredLines, ShownLine, System
 from crnn.formats.id_rows import printable_id
-from crnn.imaging.lines import PenTrace, PreparedLine
+from crnn.imaging.lines import PreparedLine
 from crnn.recognition.activations import activations_along
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.evaluating import Evaluation
 from crnn.recognition.recognizer import Recognizer
+from crnn.recognition.suspects import Suspect
+
+_SHOWN_SUSPECTS = 30
 
 
 def scored_lines(samples: Sequence[Sample], training_counts: Mapping[str, int], scoring: Scoring) -> ScoredLines:
     reader = LineReader()
 
-    def picture(line: int) -> np.ndarray | PenTrace | None:
-        source = samples[line].source
-        try:
-            return source if isinstance(source, PenTrace) else reader.read(samples[line]).pixels
-        except InputError:
-            return None
-
     counts: Counter[str] = Counter()
     for character, count in training_counts.items():
         counts[character if character.isspace() else scoring.characters(character)] += count
-    return ScoredLines([printable_id(each.id) for each in samples], [each.group for each in samples], picture, counts)
+    ids, groups = [printable_id(each.id) for each in samples], [each.group for each in samples]
+    return ScoredLines(ids, groups, lambda line: reader.picture(samples[line]), counts)
+
+
+def shown_suspects(suspects: Iterable[Suspect], samples: Sequence[Sample]) -> list[ShownLine]:
+    """The worst of those that the model reads otherwise, and that are among `samples`."""
+    reader, sample_of = LineReader(quiet=True), {printable_id(sample.id): sample for sample in samples}
+    shown = (each for each in suspects if each.reading != each.text and each.id in sample_of)
+    return [
+        ShownLine(each.id, reader.picture(sample_of[each.id]), each.text, f"loss {each.loss:.2f}", each.reading)
+        for each in islice(shown, _SHOWN_SUSPECTS)
+    ]
 
 
 def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) -> System:

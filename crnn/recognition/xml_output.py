@@ -1,72 +1,110 @@
-"""Copies of ALTO and PAGE files with the recognised text in them."""
+"""ALTO and PAGE files with the recognised text: copies of the input, or new files in the other format."""
 
 import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-from crnn.corpora.pages import read_export
-from crnn.corpora.sample import Sample
+import numpy as np
+
+from crnn.corpora.documents import Document
+from crnn.corpora.page_fitting import region_of
+from crnn.corpora.pages import samples_of
+from crnn.corpora.sample import Corpus, Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import refuse_existing
-from crnn.formats.page_files import filled_copy
-from crnn.formats.page_lines import FilledLine, FilledWord
+from crnn.formats.coordinates import Box, box_around
+from crnn.formats.page import Page, TextLine, Word
+from crnn.formats.page_files import filled_copy, page_file
+from crnn.imaging.cutting import corners
+from crnn.imaging.frames import mapped
 from crnn.recognition.recognizer import Result
 from crnn.recognition.transcription import Transcription
 
 logger = logging.getLogger(__name__)
 
 
-class PageCopies:
-    """Settles which files are copied and where to, so that a clash is refused before any line is read."""
+@dataclass
+class _Output:
+    """One file to write."""
 
-    def __init__(self, samples_of: Mapping[str, list[Sample]], form: str, out: Path | None) -> None:
-        """`samples_of` has the chosen lines of each DATA, and `form` is alto or page."""
-        self._lines: dict[Path, list[Sample]] = {}
+    documents: list[Document] = field(default_factory=list)  # an ALTO file may hold several pages
+    samples: list[Sample] = field(default_factory=list)
+
+
+class PageOutputs:
+    """Settles which files are written and where to, so that a clash is refused before any line is read."""
+
+    def __init__(self, chosen_of: Mapping[str, tuple[Corpus, list[Sample]]], form: str, out: Path | None) -> None:
+        """`chosen_of` has each DATA's corpus and its chosen lines, and `form` is alto or page."""
+        self._form = form
+        self._outputs: dict[Path, _Output] = defaultdict(_Output)
         folders, others = [], []
-        for root, samples in samples_of.items():
-            export = read_export(Path(root).expanduser())
-            if export is None:
+        for root, (corpus, samples) in chosen_of.items():
+            if not corpus.documents:
                 others.append(f"{root} holds no ALTO or PAGE file to fill in; use --format tsv or jsonl")
                 continue
-            folders.append(export.folder)
-            chosen = defaultdict(set)
-            for sample in samples:
-                chosen[sample.xml_line and sample.xml_line[0]].add(sample.id.rpartition("#")[2])
-            is_whole = sum(len(copies[0].page.lines) for copies in export.copies) == len(samples)
-            for copies in export.copies:
-                ids = chosen[copies[0].path]
-                if not ids and not is_whole:
-                    continue
-                # A page that is there in both formats was read in one, perhaps not the one that is asked for.
-                document = next((each for each in copies if each.format == form), None)
-                if document is None:
-                    others.append(f"{copies[0].path} is not in this format; use --format {copies[0].format} for it")
-                    continue
-                has_all = len(ids) == len(copies[0].page.lines)
-                lines = export.samples(document)
-                self._lines[document.path] = [line for line in lines if has_all or line.id.rpartition("#")[2] in ids]
-        if not self._lines:
+            if loose := sum(sample.on_page is None for sample in samples):
+                others.append(f"{loose:,} lines of {root} are in no ALTO or PAGE file; use --format tsv for them")
+            folders.append(corpus.folder)
+            self._add(corpus, samples)
+        if not self._outputs:
             raise InputError(f"Nothing to write as {form}: {others[0] if others else 'no file could be read'}.")
         for reason in others:
             logger.warning("%s.", reason)
         self.is_incomplete = bool(others)
-        self.samples = [line for lines in self._lines.values() for line in lines]
-        self._targets = _targets(list(self._lines), Path(os.path.commonpath(folders)), out)
+        self.samples = [line for output in self._outputs.values() for line in output.samples]
+        self._targets = _targets(list(self._outputs), Path(os.path.commonpath(folders)), out)
 
     def filled(self, results: Iterable[Result]) -> Iterator[tuple[Path | None, bytes]]:
-        """Each copy with its path, None for standard output. `results` are those of `samples`."""
+        """Each file with its path, None for standard output. `results` are those of `samples`."""
         remaining = iter(results)
-        for path, lines in self._lines.items():
-            page = list(islice(remaining, len(lines)))
-            if page and all(result.transcription.error for result in page):
-                logger.warning("No line of %s could be read, so it gets no copy.", path)
-                continue
-            texts = {each.sample.xml_line[1]: _filled(each.transcription) for each in page if each.sample.xml_line}
-            yield self._targets[path], filled_copy(path, texts)
+        for path, output in self._outputs.items():
+            read = [(each.sample.on_page, each.transcription) for each in islice(remaining, len(output.samples))]
+            first = output.documents[0]
+            if read and all(transcription.error for _, transcription in read):
+                logger.warning("No line of %s could be read, so it gets no copy.", first.path)
+            elif first.format == self._form:
+                lines = [_in_its_file(*place, transcription) for place, transcription in read if place]
+                yield self._targets[path], filled_copy(first.path, lines)
+            else:
+                page = _in_pixels(first, {place[1]: transcription for place, transcription in read if place})
+                yield self._targets[path], page_file(page, self._form)
         next(remaining, None)  # ends the progress bar
+
+    def _add(self, corpus: Corpus, samples: list[Sample]) -> None:
+        chosen = defaultdict(set)
+        for document, index in filter(None, (sample.on_page for sample in samples)):
+            chosen[document].add(index)
+        pages_in = defaultdict(list)
+        for document in corpus.documents:
+            pages_in[document.path].append(document)
+        for read in corpus.documents:
+            has_all = len(chosen[read]) == len(read.page.lines)
+            if not chosen[read] and not (has_all and len(samples) == len(corpus.samples)):
+                continue
+            # A page that is there in both formats was read in one, perhaps not the one that is asked for.
+            document = next((each for each in (read, *read.copies) if each.format == self._form), read)
+            twins = {at: at for at in chosen[read]} if document is read else read.twins_in(document)
+            wanted = {twins.get(at) for at in chosen[read]}
+            path = document.path
+            if document.format != self._form and len(pages := pages_in[path]) > 1:  # a new file holds one page
+                path = path.with_stem(f"{path.stem}_{pages.index(document) + 1}")
+            output = self._outputs[path.with_suffix(".xml") if document.format != self._form else path]
+            if document.path not in (each.path for each in output.documents) and output.documents:
+                raise InputError(f"{document.path} and {output.documents[0].path} would give one file. Rename one.")
+            if not any(each.page.lines[:1] and _same_page(each, document) for each in output.documents):
+                output.documents.append(document)
+                lines = enumerate(samples_of(document, corpus.folder))
+                output.samples += [line for at, line in lines if has_all or at in wanted]
+
+
+def _same_page(one: Document, other: Document) -> bool:
+    """Of one file, which several DATA may hold."""
+    return [line.position for line in one.page.lines] == [line.position for line in other.page.lines]
 
 
 def _targets(paths: list[Path], folder: Path, out: Path | None) -> dict[Path, Path | None]:
@@ -77,20 +115,49 @@ def _targets(paths: list[Path], folder: Path, out: Path | None) -> dict[Path, Pa
         return {paths[0]: None}
     if out.is_file():
         refuse_existing(out)
-    targets = {path: out if is_one_file else out / path.relative_to(folder) for path in paths}
+    targets = {path: out if is_one_file else out / _unzipped(path.relative_to(folder)) for path in paths}
+    if len(set(targets.values())) < len(targets):
+        raise InputError("A zip and a folder of the same name hold the same files. Give one of them as DATA.")
     for target in targets.values():
         refuse_existing(target)
     return dict(targets)
 
 
-def _filled(line: Transcription) -> FilledLine:
-    left, _, right, _ = line.box or (0, 0, 0, 0)
-    words = [
-        FilledWord(
-            word.text,
-            word.confidence,
-            ((word.box[0] + word.box[2]) / 2 - left) / max(right - left, 1) if word.box else 0.5,
+def _unzipped(path: Path) -> Path:
+    return Path(*(part[:-4] if part.lower().endswith(".zip") and part[:-4].strip(".") else part for part in path.parts))
+
+
+def _in_its_file(document: Document, index: int, transcription: Transcription) -> TextLine:
+    """The line with its new words, in the file's own coordinates."""
+    to_file = np.linalg.inv(document.placement.to_image) if document.placement else np.eye(3)
+    return _with_text(document.page.lines[index], transcription, to_file)
+
+
+def _with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray) -> TextLine:
+    def placed(box: Box | None) -> Box:
+        return (box and box_around([mapped(corners(box), to_file)])) or line.box or (0, 0, 0, 0)
+
+    words = tuple(Word(word.text, word.confidence, placed(word.box)) for word in transcription.words)
+    return replace(line, text=transcription.text, confidence=transcription.confidence, words=words)
+
+
+def _in_pixels(document: Document, transcriptions: Mapping[int, Transcription]) -> Page:
+    """The page on its upright image, whatever unit and size its file has."""
+    page, placement = document.page, document.placement
+    to_image = placement.to_image if placement else np.eye(3)
+    lines = {}
+    for index, line in enumerate(page.lines):
+        place = region_of(line, to_image)
+        moved = replace(line, box=place.box, polygon=place.polygon, baseline=place.baseline)
+        lines[line] = _with_text(moved, transcriptions[index], np.eye(3)) if index in transcriptions else moved
+    regions = [
+        replace(
+            region,
+            polygon=None if region.polygon is None else mapped(region.polygon, to_image),
+            lines=[lines[line] for line in region.lines],
         )
-        for word in line.words
+        for region in page.regions
+        if region.lines
     ]
-    return FilledLine(line.text, line.confidence, words)
+    name = document.image.path.name if document.image else page.image_name
+    return Page(name, placement.image_size if placement else page.size, regions, page.number)

@@ -5,7 +5,7 @@ import logging
 import pickle
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -16,6 +16,7 @@ import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
+from crnn.corpora.sample import Corpus
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
 from crnn.formats.model_file import Header, ModelFile
@@ -89,25 +90,36 @@ class Checkpoint:
         model = _model_of_run(content, path)
         return cls(model, RunState(**content["state"]), content["training"], content["config"], content["fingerprint"])
 
+    def in_its_order(self, corpus: Corpus) -> Corpus:
+        """Batches go by position, and a page's lines need not be read in the order that they had then."""
+        rank = {line_id: at for at, line_id in enumerate(json.loads(self.fingerprint))}
+        known = iter(sorted((line for line in corpus.samples if line.id in rank), key=lambda line: rank[line.id]))
+        return replace(corpus, samples=[next(known) if line.id in rank else line for line in corpus.samples])
+
     def require_same(self, lines: dict[str, list[Any]], rank_count: int, run: Path) -> None:
         """`lines` maps an id to its split, text digest and image digest."""
         before = json.loads(self.fingerprint)
         kept = [line_id for line_id in lines if line_id in before]
+
+        def has_another_image(line_id: str) -> bool:
+            pairs = zip(before[line_id][2:], lines[line_id][2:], strict=False)
+            return any(now is not None and then != now for then, now in pairs)
+
         changes = {
             "new": [line_id for line_id in lines if line_id not in before],
             "gone": [line_id for line_id in before if line_id not in lines],
             "in another split": [line_id for line_id in kept if before[line_id][0] != lines[line_id][0]],
             "with another text": [line_id for line_id in kept if before[line_id][1] != lines[line_id][1]],
-            "with another image": [line_id for line_id in kept if before[line_id][2] != lines[line_id][2]],
+            "with another image": [line_id for line_id in kept if has_another_image(line_id)],
         }
         found = [
             f"{len(ids)} {change} ({', '.join(ids[:3])}{', ...' * (len(ids) > 3)})"
             for change, ids in changes.items()
             if ids
         ]
-        if found or list(before) != list(lines):
+        if found:
             raise InputError(
-                f"Cannot resume {run}, because its lines have changed: {'; '.join(found) or 'their order'}. "
+                f"Cannot resume {run}, because its lines have changed: {'; '.join(found)}. "
                 f"Restore the data, or start a new run with --init {run}."
             )
         if (ranks := self.training["ranks"]) != rank_count:

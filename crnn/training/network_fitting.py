@@ -11,6 +11,7 @@ from pytorch_lightning import Callback, Trainer, callbacks
 from pytorch_lightning.loggers import Logger
 
 from crnn.augmentation.pipelines import Augmenter
+from crnn.batching.lines import Lines
 from crnn.corpora.detection import report_problems
 from crnn.corpora.sample import Corpus, Problem
 from crnn.formats.model_file import ModelFile, read_model_file
@@ -48,13 +49,13 @@ def fit_network(
     until_the_end: ExitStack,
     users_callbacks: Sequence[Callback],
     loggers: Sequence[Logger],
-) -> str:
-    """Leaves the best model in the folder, and returns the device. `until_the_end` holds the folder beyond that."""
+) -> tuple[str, Lines]:
+    """Leaves the best model in the folder, and returns the device and the lines. `until_the_end` holds the folder."""
     settings = passed_on(config.trainer)
     resumed = Checkpoint.load(folder.last_checkpoint) if folder.last_checkpoint.exists() else None
     run, request, failure = resumed.state if resumed else RunState(), StopRequest(), FailTogether()
     progress = Progress(run, Budget.from_trainer_settings(config.trainer), config.optimizer.patience, request)
-    data = _datamodule(config, corpus)
+    data = _datamodule(config, resumed.in_its_order(corpus) if resumed else corpus)
 
     def fill_folder() -> None:
         until_the_end.enter_context(folder.claimed())
@@ -109,7 +110,7 @@ def fit_network(
         progress.budget = Budget.default_for(data.batches.count_in(0, trainer.world_size))
     if progress.is_finished:
         logger.info("The run in %s has already finished.", folder.path)
-        return device
+        return device, data.lines
     _announce(config, data, module, progress, trainer, folder)
 
     keep_freed_memory()
@@ -120,7 +121,7 @@ def fit_network(
         trainer.fit(module, datamodule=data, ckpt_path=folder.last_checkpoint if resumed else None)
     if run.best_cer is not None:
         logger.info("The best model is from epoch %d.", run.best_epoch)
-    return device
+    return device, data.lines
 
 
 def _datamodule(config: TrainConfig, corpus: Corpus) -> LineDataModule:

@@ -7,12 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from crnn.batching.lines import Lines
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.for_training import empty_training_split, for_training
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
+from crnn.evaluation.report.page import write_suspects_page
+from crnn.progress import track
 from crnn.recognition.evaluating import evaluate
 from crnn.recognition.recognizer import Recognizer
+from crnn.recognition.reporting import shown_suspects
+from crnn.recognition.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
 from crnn.training.config import Budget, TrainConfig
 from crnn.training.config_files import require_same_config
 from crnn.training.run_folder import RunFolder, is_main_process
@@ -20,6 +25,8 @@ from crnn.training.run_folder import RunFolder, is_main_process
 if TYPE_CHECKING:
     from pytorch_lightning import Callback
     from pytorch_lightning.loggers import Logger
+
+logger = logging.getLogger(__name__)
 
 _EXAMPLE_COUNT = 5
 
@@ -61,11 +68,11 @@ def train(
         if config.kind == "crnn":
             from crnn.training.network_fitting import fit_network
 
-            device = fit_network(config, corpus, folder, until_the_end, callbacks, loggers)
+            device, lines = fit_network(config, corpus, folder, until_the_end, callbacks, loggers)
         else:
             from crnn.training.baseline_fitting import fit_baseline
 
-            device = fit_baseline(config, corpus, folder, until_the_end)
+            device, lines = fit_baseline(config, corpus, folder, until_the_end), None
         if not is_main_process():
             return Run(folder.path, {}, [])
 
@@ -83,8 +90,19 @@ def train(
                     )
                 )
         folder.record_metrics(metrics)
+        if lines:
+            _record_suspects(recognizer, lines, folder)
     rates = {f"best/{split}_{rate}": metrics[split][rate] for split in metrics for rate in ("cer", "wer")}
     for each in loggers:
         each.log_metrics(rates)
         each.finalize("success")
     return Run(folder.path, metrics, examples)
+
+
+def _record_suspects(recognizer: Recognizer, lines: Lines, folder: RunFolder) -> None:
+    checked = track(lines.train, "Checking the transcriptions")
+    suspects = ranked_suspects(recognizer, ((lines.samples[at].id, lines.texts[at], lines.cache[at]) for at in checked))
+    write_suspects(folder.path / SUSPECTS_NAME, suspects)
+    page = (folder.path / SUSPECTS_NAME).with_suffix(".html")
+    write_suspects_page(page, str(folder.path), shown_suspects(suspects, lines.samples))
+    logger.info("%s shows the training lines whose texts are most likely wrong.", page)

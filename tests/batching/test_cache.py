@@ -9,17 +9,18 @@ from crnn.batching import loading
 from crnn.batching.cache import LineCache
 from crnn.corpora.sample import Sample
 from crnn.imaging.preprocessing import Preprocessing
+from crnn.imaging.sources import ImageFile
 
 
 @pytest.fixture
 def samples(line_folder):
-    return [Sample(path.name, path, "text", "") for path in sorted(line_folder.glob("*.png"))]
+    return [Sample(path.name, ImageFile(path), "text", "") for path in sorted(line_folder.glob("*.png"))]
 
 
 @pytest.fixture
 def decoded(monkeypatch):
-    paths, read_grey = [], loading.read_grey
-    monkeypatch.setattr(loading, "read_grey", lambda path: paths.append(path) or read_grey(path))
+    paths, grey = [], ImageFile.grey
+    monkeypatch.setattr(ImageFile, "grey", lambda path: paths.append(path) or grey(path))
     return paths
 
 
@@ -37,7 +38,7 @@ def test_several_builders_at_once_decode_each_line_once(samples, decoded):
 
 
 def test_a_source_changed_under_its_old_size_and_date_is_read_again(samples):
-    path = samples[0].source
+    path = samples[0].file
     image = Image.open(path).copy()
     image.save(path, "BMP")
     status = path.stat()
@@ -60,24 +61,24 @@ def test_a_damaged_file_is_rebuilt(samples, kept):
 
 
 def test_an_interrupted_build_leaves_nothing_in_the_way(samples, monkeypatch):
-    read_grey = loading.read_grey
+    grey = ImageFile.grey
 
     def interrupted(path):
         if path == samples[3].source:
             raise KeyboardInterrupt
-        return read_grey(path)
+        return grey(path)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(loading, "read_grey", interrupted)
+        patch.setattr(ImageFile, "grey", interrupted)
         LineCache(samples, Preprocessing())
     assert_holds(LineCache(samples, Preprocessing()), samples)
 
 
 def test_a_missing_image_is_found_once_it_is_back(samples):
-    content = samples[2].source.read_bytes()
-    samples[2].source.unlink()
+    content = samples[2].file.read_bytes()
+    samples[2].file.unlink()
     assert list(LineCache(samples, Preprocessing()).failures) == [2]
-    samples[2].source.write_bytes(content)
+    samples[2].file.write_bytes(content)
     assert not LineCache(samples, Preprocessing()).failures
 
 
@@ -89,16 +90,16 @@ def test_nodes_without_a_common_lock_keep_the_first_whole_file(has_links, sample
     monkeypatch.setattr("filelock.FileLock.acquire", refuse)
     if not has_links:
         monkeypatch.setattr(os, "link", refuse)
-    read_grey, overtakers = loading.read_grey, []
+    grey, overtakers = ImageFile.grey, []
 
     def overtaken_halfway(path):
         if path == samples[3].source:
-            monkeypatch.setattr(loading, "read_grey", read_grey)
+            monkeypatch.setattr(ImageFile, "grey", grey)
             overtakers.append(LineCache(samples, Preprocessing()))
-            return read_grey(path)[:, :-50]  # the slower node's lines differ
-        return read_grey(path)
+            return grey(path)[:, :-50]  # the slower node's lines differ
+        return grey(path)
 
-    monkeypatch.setattr(loading, "read_grey", overtaken_halfway)
+    monkeypatch.setattr(ImageFile, "grey", overtaken_halfway)
     for cache in (LineCache(samples, Preprocessing()), *overtakers):
         assert_holds(cache, samples)
     assert not list(overtakers[0].path.parent.glob(".*.partial"))

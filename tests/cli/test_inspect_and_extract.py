@@ -1,6 +1,8 @@
 import json
 
 import numpy as np
+import pytest
+from lxml import html
 
 from tests.corpora.layouts import page, sloping_page, texts, write
 
@@ -32,3 +34,16 @@ def test_extracted_pairs_read_like_their_page(cli, tiny_model, line_folder, tmp_
     of_page, of_pairs = (cli("predict", tiny_model, data).out.splitlines() for data in (export, tmp_path / "pairs"))
     assert [row.split("\t")[1] for row in of_page] == [row.split("\t")[1] for row in of_pairs]
     assert cli("extract", export, tmp_path / "pairs").code == 2
+
+
+def test_the_report_shows_each_cut_beside_its_text_and_overwrites_nothing(cli, line_folder, tmp_path):
+    pixels, lines = sloping_page(line_folder, 5)
+    lines[0] = ("<script>alert(1)</script> & so on", *lines[0][1:])
+    export = write(tmp_path / "export", {"page.png": pixels, "page.xml": page(lines, size=(900, 700))})
+    assert cli("inspect", export, "--report", tmp_path / "lines.html").code == 0
+    cards = html.parse(tmp_path / "lines.html").xpath("//figure")
+    assert [card.find_class("text")[0].text_content() for card in cards] == [text for text, _, _ in lines]
+    for card, (_, polygon, _) in zip(cards, lines, strict=True):
+        [image] = card.xpath(".//img")
+        assert int(image.get("width")) == pytest.approx(np.hypot(*(polygon[1] - polygon[0])), rel=0.03)
+    assert cli("inspect", export, "--report", tmp_path / "lines.html").code == 2

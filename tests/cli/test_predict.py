@@ -73,7 +73,7 @@ def test_positions_are_in_the_pixels_of_the_page(cli, tiny_model, export):
 
 def without_text(path):
     tree = etree.parse(path)
-    etree.strip_elements(tree, "{*}String", "{*}TextEquiv", with_tail=False)
+    etree.strip_elements(tree, "{*}String", "{*}SP", "{*}Word", "{*}TextEquiv", with_tail=False)
     return b"".join(etree.tostring(tree, method="c14n").split())
 
 
@@ -100,6 +100,52 @@ def test_markup_stays_text(form, cli, tiny_model, export, tmp_path):
     assert list(texts(tmp_path / "out").values()) == expected
 
 
+def word_boxes(path):
+    tree = etree.parse(path)
+    for word in tree.iter("{*}String"):
+        left, top, width, height = (float(word.get(edge)) for edge in ("HPOS", "VPOS", "WIDTH", "HEIGHT"))
+        yield word.get("CONTENT"), float(word.get("WC")), [left, top, left + width, top + height]
+    for word in tree.iter("{*}Word"):
+        points = np.array([point.split(",") for point in word.find("{*}Coords").get("points").split()], float)
+        reading = word.find("{*}TextEquiv")
+        yield reading[0].text, float(reading.get("conf")), [*points.min(axis=0), *points.max(axis=0)]
+
+
+@FORMATS
+@pytest.mark.parametrize("written", ["alto", "page"])
+def test_words_are_placed_in_a_copys_own_units_and_in_pixels_in_the_other_format(
+    form, written, cli, tiny_model, line_folder, tmp_path
+):
+    pixels, lines = sloping_page(line_folder, 5)
+    doubled = [(text, 2 * polygon, 2 * baseline) for text, polygon, baseline in lines]
+    folder = write(tmp_path / "export", {"page.png": pixels, "page.xml": form(doubled, size=(1800, 1400))})
+    found = [json.loads(row) for row in cli("predict", tiny_model, folder, "--format", "jsonl").out.splitlines()]
+    assert cli("predict", tiny_model, folder, "--format", written, "--out", tmp_path / "out").code == 0
+    scale, words = 2 if written == form.__name__ else 1, [word for line in found for word in line["words"]]
+    for word, (text, confidence, box) in zip(words, word_boxes(tmp_path / "out/page.xml"), strict=True):
+        assert (text, confidence) == (word["text"], pytest.approx(word["confidence"], abs=1e-3))
+        assert box == pytest.approx(scale * np.array(word["box"]), abs=1)
+    write(tmp_path / "out", {"page.png": pixels})
+    again = [
+        json.loads(row) for row in cli("predict", tiny_model, tmp_path / "out", "--format", "jsonl").out.splitlines()
+    ]
+    assert np.array([line["box"] for line in again]) == pytest.approx(np.array([line["box"] for line in found]), abs=2)
+
+
+def test_tags_that_point_into_the_old_text_go_with_it(cli, tiny_model, export):
+    path = export(page)[0] / "xml/page.xml"
+    kept = "readingOrder {index:0;} structure {type:heading;}"
+    path.write_text(path.read_text().replace('id="l0"', f'id="l0" custom="abbrev {{offset:0; length:3;}} {kept}"'))
+    copy = etree.fromstring(cli("predict", tiny_model, path, "--format", "page").out.encode())
+    assert next(copy.iter("{*}TextLine")).get("custom") == kept
+
+
+def test_a_pattern_that_the_shell_left_is_expanded(cli, tiny_model, line_folder):
+    outcome = cli("predict", tiny_model, line_folder / "0[01]*.png")
+    assert [line_id for line_id, _ in rows(outcome.out)] == ["00.png", "01.png"]
+    assert "does not exist" in cli("predict", tiny_model, line_folder / "*.jpg").err
+
+
 class _LocalXlink(etree.Resolver):
     def __init__(self, folder):
         self.folder = folder
@@ -109,15 +155,20 @@ class _LocalXlink(etree.Resolver):
 
 
 @pytest.mark.realdata
-@pytest.mark.parametrize(("folder", "form"), [("copiste", "alto"), ("timeus", "alto"), ("iforal", "page")])
-def test_copies_of_real_exports_are_valid_if_the_input_was(folder, form, real_data, cli, tiny_model, tmp_path):
+@pytest.mark.parametrize(
+    ("folder", "form"), [("timeus", "alto"), *((name, form) for name in ("copiste", "iforal") for form in SCHEMAS)]
+)
+def test_real_exports_give_valid_files_unless_they_are_copies_of_invalid_ones(
+    folder, form, real_data, cli, tiny_model, tmp_path
+):
     parser = etree.XMLParser(no_network=True)
     parser.resolvers.add(_LocalXlink(real_data / "schemas"))
     schema = etree.XMLSchema(etree.parse(real_data / "schemas" / SCHEMAS[form], parser))
     root = real_data / "pages" / folder
     assert cli("predict", tiny_model, root, "--format", form, "--out", tmp_path).code == 0
     sources = {path: root / path.relative_to(tmp_path) for path in tmp_path.rglob("*.xml")}
-    valid = [path for path, source in sources.items() if schema.validate(etree.parse(source))]
+    trees = {path: etree.parse(source) for path, source in sources.items()}
+    valid = [path for path, tree in trees.items() if schema.validate(tree) or form not in tree.getroot().tag.lower()]
     assert valid
     for path in valid:
         schema.assertValid(etree.parse(path))

@@ -2,6 +2,7 @@ import pytest
 
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import SPLITS, DataOptions
+from tests.corpora.layouts import write
 
 LINES = """\
 #--- lines.txt ---#
@@ -82,3 +83,22 @@ def test_without_the_data_the_config_says_where_to_get_it(cli, tmp_path, monkeyp
 def test_published_split_sizes(real_data, options, counts):
     corpus = read(real_data / "iam", **options)
     assert [len(corpus.split(split)) for split in SPLITS] == counts
+
+
+WORD_ROWS = "# words\na01-000u-00-00 ok 154 408 768 27 51 NN horses\nb02-001-00-00 ok 154 -1 -1 -1 -1 . .\n"
+
+
+@pytest.mark.parametrize(
+    ("labels", "images"),
+    [("gt/words.txt", "img"), ("iam_words/words.txt", "iam_words/words"), ("my labels.txt", "pictures")],
+)
+def test_rows_are_known_by_their_form_wherever_they_lie(tmp_path, labels, images):
+    write(tmp_path, {labels: WORD_ROWS, f"{images}/a01/a01-000u-00-00.png": None, f"{images}/b02-001-00-00.png": None})
+    for root in (tmp_path, tmp_path / labels):
+        assert [(line.text, line.file.is_file()) for line in read(root).samples] == [("horses", True), (".", True)]
+
+
+def test_rows_in_files_named_for_splits_keep_those_splits(tmp_path):
+    _, first, second = WORD_ROWS.splitlines()
+    write(tmp_path, {"train_words.txt": first, "val_words.txt": second, "words/a01-000u-00-00.png": None})
+    assert [(line.split, line.text) for line in read(tmp_path).samples] == [("train", "horses"), ("valid", ".")]

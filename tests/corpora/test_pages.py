@@ -10,8 +10,9 @@ from PIL import Image
 from crnn import InputError
 from crnn.batching import loading
 from crnn.formats import xml_files
-from crnn.formats.page_files import read_page
+from crnn.formats.page_files import read_pages
 from crnn.imaging.preprocessing import Preprocessing
+from crnn.imaging.sources import ImageFile
 from tests.corpora.layouts import alto, level_lines, page, read, sloping_page, texts, write
 
 BLANK = np.full((200, 400), 255, np.uint8)
@@ -36,13 +37,13 @@ def test_every_version_gives_the_same_lines(form, namespace, tmp_path):
 def test_the_image_is_found_beside_above_or_in_a_sibling_folder(form, image, named, tmp_path):
     write(tmp_path, {image: BLANK, "xml/scan.xml": form(level_lines("x"), named), "METS.xml": "<mets/>"})
     for root in (tmp_path, tmp_path / "xml"):
-        assert [sample.source for sample in read(root).samples] == [tmp_path / image]
+        assert [sample.file for sample in read(root).samples] == [tmp_path / image]
 
 
 def test_a_repeated_name_keeps_its_own_image(tmp_path):
     for book in "ab":
         write(tmp_path / book, {"img/4.png": BLANK, "xml/4.xml": page(level_lines(book), "4.png")})
-    assert {sample.text: sample.source.parts[-3] for sample in read(tmp_path).samples} == {"a": "a", "b": "b"}
+    assert {sample.text: sample.file.parts[-3] for sample in read(tmp_path).samples} == {"a": "a", "b": "b"}
 
 
 def test_a_page_in_both_formats_counts_once_and_is_decoded_once(tmp_path, monkeypatch):
@@ -50,7 +51,7 @@ def test_a_page_in_both_formats_counts_once_and_is_decoded_once(tmp_path, monkey
     corpus = read(write(tmp_path, {"page.png": BLANK, "alto/page.xml": alto(lines), "page/page.xml": page(lines)}))
     assert [sample.text for sample in corpus.samples] == ["one", "two", "three"]
     decoded = []
-    monkeypatch.setattr(loading, "read_grey", lambda path: decoded.append(path) or BLANK)
+    monkeypatch.setattr(ImageFile, "grey", lambda image: decoded.append(image.path) or BLANK)
     assert len(list(loading.load_lines(corpus.samples, Preprocessing()))) == 3
     assert len(decoded) == 1
 
@@ -117,7 +118,7 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
 @given(st.text(st.characters(categories=["L", "M", "N", "P", "S"]), min_size=1), st.sampled_from([alto, page]))
 def test_any_text_comes_back(tmp_path_factory, text, form):
     folder = write(tmp_path_factory.getbasetemp(), {"property.xml": form(level_lines(text))})
-    assert [line.text for line in read_page(folder / "property.xml")[1].lines] == [text]
+    assert [line.text for line in read_pages(folder / "property.xml")[1][0].lines] == [text]
 
 
 POINTS = st.lists(st.tuples(st.integers(-500, 900), st.integers(-300, 500)), min_size=1, max_size=6)

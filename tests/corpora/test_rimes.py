@@ -39,14 +39,14 @@ def test_line_folder(tmp_path):
         (tmp_path / f"Sets/{name}.txt").write_text(line_id)
         (tmp_path / f"Transcriptions/{line_id}.txt").write_text(f"né {name}", encoding="utf-8")
         Image.new("L", (100, 50)).save(tmp_path / f"Images/{line_id}.jpg")
-    found = [(line.split, line.text, line.source.exists()) for line in read(tmp_path).samples]
+    found = [(line.split, line.text, line.file.exists()) for line in read(tmp_path).samples]
     assert found == [("test", "né TestLines", True), ("train", "né TrainLines", True)]
 
 
 def test_word_lists(tmp_path):
     (tmp_path / "groundtruth_training_icdar2011.txt").write_text("lot_1/1_L/1_L_0.tiff très\n", encoding="utf-8-sig")
     (tmp_path / "grount_truth_test_icdar2011.txt").write_text("lot_2/2_L/2_L_0.tiff bien\n")
-    assert [(word.split, word.text, word.source) for word in read(tmp_path, level="words").samples] == [
+    assert [(word.split, word.text, word.file) for word in read(tmp_path, level="words").samples] == [
         ("train", "très", tmp_path / "training_WR/lot_1/1_L/1_L_0.tiff"),
         ("test", "bien", tmp_path / "data_test/lot_2/2_L/2_L_0.tiff"),
     ]

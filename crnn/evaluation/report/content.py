@@ -30,6 +30,15 @@ class ScoredLines:
     training_counts: Mapping[str, int] | None = None  # of each character
 
 
+@dataclass(frozen=True, eq=False)
+class ShownLine:
+    id: str
+    picture: np.ndarray | PenTrace | None  # grey [H, W] pixels as scanned
+    text: str
+    note: str = ""
+    reading: str | None = None
+
+
 @dataclass(frozen=True)
 class System:
     name: str

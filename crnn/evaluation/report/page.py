@@ -1,12 +1,12 @@
 """Filling in the page's templates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from crnn.evaluation.report.content import ScoredLines, System
+from crnn.evaluation.report.content import ScoredLines, ShownLine, System
 from crnn.evaluation.report.differences import difference, glyph
 from crnn.evaluation.report.pictures import Picture, picture_of
 from crnn.evaluation.report.sections import Findings, changed_confusions, wins
@@ -16,7 +16,12 @@ from crnn.formats.atomic import write_atomically
 
 
 def write_report(
-    path: Path, data_name: str, lines: ScoredLines, systems: Sequence[System], comparison: Comparison | None = None
+    path: Path,
+    data_name: str,
+    lines: ScoredLines,
+    systems: Sequence[System],
+    comparison: Comparison | None = None,
+    suspects: Sequence[ShownLine] = (),
 ) -> None:
     """A page on one system, or on two with their `comparison`."""
 
@@ -25,6 +30,28 @@ def write_report(
         source = lines.picture(line) if lines.picture else None
         return None if source is None else picture_of(source)
 
+    findings = [Findings(system, lines) for system in systems]
+    values = {"data_name": data_name, "findings": findings, "comparison": comparison, "suspects": suspects}
+    _write(path, "page.html", lines=lines, picture=picture, wins=wins, changed_confusions=changed_confusions, **values)
+
+
+def write_suspects_page(path: Path, run_name: str, suspects: Sequence[ShownLine]) -> None:
+    _write(path, "suspects.html", name=run_name, suspects=suspects)
+
+
+def write_data_page(
+    path: Path,
+    data_name: str,
+    rows: Sequence[tuple[str, str]],
+    findings: Mapping[str, Mapping[str, Sequence[str]]],
+    remarked: Sequence[ShownLine],
+    sample: Sequence[ShownLine],
+) -> None:
+    """`findings` has, under each heading, the names that each reason applies to."""
+    _write(path, "data.html", name=data_name, rows=rows, findings=findings, remarked=remarked, sample=sample)
+
+
+def _write(path: Path, template: str, **values: object) -> None:
     templates = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -42,10 +69,6 @@ def write_report(
         decoder_phrase=decoder_phrase,
         scoring_phrase=scoring_phrase,
     )
-    templates.globals.update(
-        lines=lines, picture=picture, difference=difference, wins=wins, changed_confusions=changed_confusions
-    )
-    page = templates.get_template("page.html").render(
-        data_name=data_name, findings=[Findings(system, lines) for system in systems], comparison=comparison
-    )
+    templates.globals.update(values, difference=difference, picture_of=picture_of)
+    page = templates.get_template(template).render()
     write_atomically(path, page.encode(errors="backslashreplace"))  # a file name need not be valid Unicode

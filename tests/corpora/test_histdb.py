@@ -5,6 +5,7 @@ from crnn.batching.loading import LineReader
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import SPLITS, DataOptions
 from crnn.errors import InputError
+from tests.corpora.layouts import write
 
 
 @pytest.fixture
@@ -68,3 +69,28 @@ def test_the_real_editions(real_data):
     words = read(root, level="words")
     assert (len(words.samples), words.problems) == (4894, [])
     assert [len(read(real_data / "washington-gtp").split(split)) for split in SPLITS] == [4131, 243, 486]
+
+
+def test_saint_gall_has_lists_of_pages_and_a_third_column(tmp_path):
+    rows = "csg562-003-01 e-t|et|u-i-t-a-pt et|et|vita\ncsg562-004-01 s-c-i sancti\n"
+    write(
+        tmp_path,
+        {"ground_truth/transcription.txt": rows, "sets/train.txt": "csg562-003", "sets/test.txt": "csg562-004"},
+    )
+    corpus = read(tmp_path)
+    assert corpus.layout == "saint-gall"
+    assert [(line.split, line.text) for line in corpus.samples] == [("train", "et & uita."), ("test", "sci")]
+
+
+def test_parzival_keeps_each_of_its_tokens_as_one_character(tmp_path):
+    rows = "d-006a-001 d-a-z|eq|ha094-n-pt\nd-007a-001 ha094|hu101\n"
+    write(
+        tmp_path,
+        {"ground_truth/transcription.txt": rows, "sets1/train.txt": "d-006a-001", "sets1/valid.txt": "d-007a-001"},
+    )
+    corpus = read(tmp_path)
+    assert [(line.split, line.text) for line in corpus.samples] == [
+        ("train", "daz = \ue000n."),
+        ("valid", "\ue000 \ue001"),
+    ]
+    assert "ha094 U+E000" in corpus.notices[0]
