@@ -1,5 +1,6 @@
 """ALTO and PAGE files with their page images, as Transkribus, eScriptorium and archives export them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from crnn.formats.xml_files import root_name
 from crnn.imaging.sources import ImageFile, TiffPage, images_in
 from crnn.progress import track
 
+_MOST_OF_A_SIZE = 100  # uncompressed scans may all have one size
 UNDESCRIBED = "no ALTO or PAGE file describes this image"
 
 
@@ -46,7 +48,7 @@ def read(files: Files) -> Corpus | None:
         used, skipped = repeated[0].name, repeated[0].copies[0].name
         corpus.notices.append(f"{len(repeated):,} pages are in several files and count once: {used}, not {skipped}.")
     if not files.is_one_file:
-        corpus.problems += _undescribed_pages(documents, folder)
+        corpus.problems += _undescribed_pages(documents, folder) + _copied_pages(corpus.documents)
     return corpus
 
 
@@ -84,6 +86,21 @@ def _add_lines(corpus: Corpus, folder: Path) -> None:
         elif not document.page.lines:
             reason = "has no text lines; find them with eScriptorium, Transkribus or kraken"
             corpus.problems.append(Problem(document.name, reason, failed=False))
+
+
+def _copied_pages(documents: Sequence[Document]) -> list[Problem]:
+    """Two people may have transcribed one scan, each with outlines of their own."""
+    same_size, problems = defaultdict(list), []
+    for document in documents:
+        if image := document.image:
+            texts = {line.text for line in document.page.lines if line.text}
+            earlier = same_size[storage.size_of(image.path)]
+            alike = (other for other, its_texts in earlier if 4 * len(texts & its_texts) > len(texts))
+            if first := next((each for each in alike if each.image and each.image.digest() == image.digest()), None):
+                reason = f"it has the same image as {first.name}, so its lines count twice; remove one of the two"
+                problems.append(Problem(document.name, reason, failed=False))
+            earlier[:] = [*earlier[-_MOST_OF_A_SIZE:], (document, texts)]
+    return problems
 
 
 def _undescribed_pages(documents: Sequence[Document], folder: Path) -> list[Problem]:

@@ -103,7 +103,6 @@ def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None
     if np.hypot(*(end - corner)) > _MAX_SIDE_PX:
         raise InputError(f"its outline is longer than the limit of {_MAX_SIDE_PX:,} px; scale the page down")
     crop = page[corner[1] : end[1], corner[0] : end[0]]
-    inside = cv2.fillPoly(np.zeros(crop.shape, np.uint8), [np.rint(outline - corner).astype(np.int32)], (255,))
 
     axes = np.array([along, [-along[1], along[0]]])  # rows: along and down the line
     turned = np.round((outline - corner) @ axes.T, 3)  # [N, 2]
@@ -112,13 +111,17 @@ def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None
     sag = np.zeros(len(columns))
     if baseline is not None and len(baseline) > 2:
         sag = _sag((baseline - corner) @ axes.T, columns, min(high[1] - low[1], len(columns)))
-    top, bottom = _extent(turned, columns, sag)
+    level = _without_sag(turned, columns, sag)
+    top, bottom = level[:, 1].min(), level[:, 1].max()
     rows = top + 0.5 + np.arange(max(1, min(math.ceil(bottom - top - 1e-6), _MAX_SIDE_PX)))
-    down = (rows[:, None] + sag).astype(np.float32)  # [H, W]
     # OpenCV counts from the middle of the first pixel, and we from its corner.
-    x, y = ((columns * axes[0, at] - 0.5).astype(np.float32) + down * np.float32(axes[1, at]) for at in (0, 1))
+    x, y = (
+        (columns * step - 0.5 + sag * fall).astype(np.float32) + (rows * fall).astype(np.float32)[:, None]  # [H, W]
+        for step, fall in axes.T
+    )
     pixels = cv2.remap(crop, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    pixels = _with_paper_outside(pixels, cv2.remap(inside, x, y, cv2.INTER_NEAREST) > 0)
+    inside = cv2.fillPoly(np.zeros_like(pixels), [np.rint(level - (low[0], top)).astype(np.int32)], (255,))
+    pixels = _with_paper_outside(pixels, inside)
 
     # A matrix cannot follow the curve, so a column maps to the whole height of the outline.
     to_source = np.eye(3)
@@ -129,22 +132,26 @@ def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None
 
 def _with_paper_outside(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The paper's level follows the light along the line, or the outline would show like a stroke."""
-    if inside.all() or not inside.any():
-        return pixels
     height, width = pixels.shape
-    overall = np.median(pixels[inside])
+    if cv2.countNonZero(inside) in (0, inside.size):
+        return pixels
+    blocks = [np.s_[::2, left : left + height] for left in range(0, width, height)]
+    counts = np.array([cv2.calcHist([pixels[at]], [0], inside[at], [256], [0, 256]).ravel() for at in blocks])
+    # [blocks + 1, 256]: the pixels left of each block's edge that are at most each level
+    below = np.pad(counts, ((1, 0), (0, 0))).astype(np.int64).cumsum(axis=0).cumsum(axis=1)
+    darkest, overall, lightest = np.searchsorted(below[-1], np.array([0.01, 0.5, 0.99]) * below[-1, -1])
+    edges = np.arange(len(below))
+    stretches = below[np.minimum(edges + 2, len(blocks))] - below[np.maximum(edges - 2, 0)]
+    levels = (2 * stretches < stretches[:, -1:]).sum(axis=1)
     # Where a large initial is most of a stretch, its level is nearer to the ink's than to the paper's.
-    leeway = np.abs(np.percentile(pixels[inside], [1, 99]) - overall).max() / 2
-    middles = np.arange(0, width + height, height)
-    stretches = [np.s_[:, max(0, middle - 2 * height) : middle + 2 * height] for middle in middles]
-    levels = np.array([np.median(pixels[at][inside[at]]) if inside[at].any() else overall for at in stretches])
-    paper = np.interp(np.arange(width), middles, np.where(np.abs(levels - overall) <= leeway, levels, overall))
-    return np.where(inside, pixels, np.rint(paper).astype(np.uint8))
+    is_paper = (stretches[:, -1] > 0) & (2 * np.abs(levels - overall) <= max(overall - darkest, lightest - overall))
+    paper = np.interp(np.arange(width), edges * height, np.where(is_paper, levels, overall))
+    return cv2.copyTo(pixels, inside, np.tile(np.rint(paper).astype(np.uint8), (height, 1)))
 
 
-def _extent(outline: np.ndarray, columns: np.ndarray, sag: np.ndarray) -> tuple[float, float]:
-    """The top and bottom of the level outline once the sag is taken out. Long edges count between their ends."""
-    shares = np.linspace(0, 1, 16, endpoint=False)[:, None, None]
-    points = (outline + shares * (np.roll(outline, -1, axis=0) - outline)).reshape(-1, 2)
-    heights = points[:, 1] - np.interp(points[:, 0], columns, sag)
-    return heights.min(), heights.max()
+def _without_sag(outline: np.ndarray, columns: np.ndarray, sag: np.ndarray) -> np.ndarray:
+    """The level [N, 2] outline in more points, since its long edges bend when the sag is taken out."""
+    shares = np.linspace(0, 1, 16, endpoint=False)[:, None]
+    points = (outline[:, None] + shares * (np.roll(outline, -1, axis=0) - outline)[:, None]).reshape(-1, 2)
+    points[:, 1] -= np.interp(points[:, 0], columns, sag)
+    return points
