@@ -113,21 +113,29 @@ def _levelled(page: np.ndarray, outline: np.ndarray, baseline: np.ndarray | None
         sag = _sag((baseline - corner) @ axes.T, columns, min(high[1] - low[1], len(columns)))
     level = _without_sag(turned, columns, sag)
     top, bottom = level[:, 1].min(), level[:, 1].max()
-    rows = top + 0.5 + np.arange(max(1, min(math.ceil(bottom - top - 1e-6), _MAX_SIDE_PX)))
+    height = max(1, min(math.ceil(bottom - top - 1e-6), _MAX_SIDE_PX))
     # OpenCV counts from the middle of the first pixel, and we from its corner.
-    x, y = (
-        (columns * step - 0.5 + sag * fall).astype(np.float32) + (rows * fall).astype(np.float32)[:, None]  # [H, W]
-        for step, fall in axes.T
-    )
-    pixels = cv2.remap(crop, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    first_row = np.outer(columns, axes[0]) + np.outer(top + 0.5 + sag, axes[1]) - 0.5  # [W, 2] in the crop
+    pixels = _resampled(crop, first_row, axes[1], height, max(8, height // 2) if sag.any() else len(columns))
     inside = cv2.fillPoly(np.zeros_like(pixels), [np.rint(level - (low[0], top)).astype(np.int32)], (255,))
     pixels = _with_paper_outside(pixels, inside)
 
     # A matrix cannot follow the curve, so a column maps to the whole height of the outline.
     to_source = np.eye(3)
-    to_source[:2, :2] = axes.T * [1, (high[1] - low[1]) / len(rows)]
+    to_source[:2, :2] = axes.T * [1, (high[1] - low[1]) / height]
     to_source[:2, 2] = corner + low @ axes
     return LineImage(pixels, to_source)
+
+
+def _resampled(crop: np.ndarray, first_row: np.ndarray, down: np.ndarray, height: int, strip_px: int) -> np.ndarray:
+    """The columns that hang from the [W, 2] points. In straight strips, which takes half the time of a free map."""
+    lefts = np.arange(0, len(first_row), strip_px)
+    lasts = np.minimum(lefts + strip_px, len(first_row)) - 1
+    steps = (first_row[lasts] - first_row[lefts]) / np.maximum(lasts - lefts, 1)[:, None]
+    to_crop = np.stack([steps, np.broadcast_to(down, steps.shape), first_row[lefts]], axis=2)  # [strips, 2, 3]
+    flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+    pairs = zip(to_crop, (lasts - lefts + 1).tolist(), strict=True)
+    return cv2.hconcat([cv2.warpAffine(crop, each, (width, height), None, flags, border) for each, width in pairs])
 
 
 def _with_paper_outside(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -135,7 +143,7 @@ def _with_paper_outside(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
     height, width = pixels.shape
     if cv2.countNonZero(inside) in (0, inside.size):
         return pixels
-    blocks = [np.s_[::2, left : left + height] for left in range(0, width, height)]
+    blocks = [np.s_[:: 1 + height // 32, left : left + height] for left in range(0, width, height)]
     counts = np.array([cv2.calcHist([pixels[at]], [0], inside[at], [256], [0, 256]).ravel() for at in blocks])
     # [blocks + 1, 256]: the pixels left of each block's edge that are at most each level
     below = np.pad(counts, ((1, 0), (0, 0))).astype(np.int64).cumsum(axis=0).cumsum(axis=1)

@@ -92,6 +92,8 @@ def test_the_same_image_twice_is_named_by_inspect_and_by_train(line_folder, cli,
 
 
 def test_a_scan_that_was_transcribed_twice_under_two_names_is_named(tmp_path):
-    files = {f"{name}.xml": page(level_lines("one", last), f"{name}.png") for name, last in (("a", "two"), ("b", "too"))}
+    files = {
+        f"{name}.xml": page(level_lines("one", last), f"{name}.png") for name, last in (("a", "two"), ("b", "too"))
+    }
     [problem] = read(write(tmp_path, files | {"a.png": None, "b.png": None})).problems
     assert (problem.id, "the same image as a.xml" in problem.reason) == ("b.xml", True)
