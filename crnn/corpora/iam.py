@@ -16,7 +16,7 @@ _OFFICIAL_LISTS = "largeWriterIndependentTextLineRecognitionTask"
 _COLUMNS_BEFORE_TEXT = 8
 _LEVELS = ("lines", "words")
 # The id, the verdict, the grey level, and either the components and a box or a box and a grammatical tag.
-_ROW = r"\S+[ \t]+(?:ok|err)(?:[ \t]+-?\d+){5}[ \t]+(\S+)[ \t]+\S"
+_ROW = r"\S+\s+(?:ok|err)(?:\s+-?\d+){5}\s+(\S+)\s+\S"
 _SEARCH_DEPTH = 3
 _MOST_TEXT_FILES = 50  # more in one folder are the texts of line images
 _HEAD_BYTES = 8192
@@ -73,7 +73,7 @@ def _label_files(root: Path) -> dict[str, list[Path]]:
     found: dict[str, list[Path]] = {}
     for path in texts:
         if path.stem in _LEVELS or neighbours[path.parent] <= _MOST_TEXT_FILES:
-            rows = re.split(r"[\r\n]+", read_head(path, _HEAD_BYTES).decode("ascii", "ignore"))
+            rows = re.split(r"[\r\n]+", read_head(path, _HEAD_BYTES).decode("utf-8-sig", "ignore"))
             rows = [row.strip() for row in rows if row.strip() and not row.startswith("#")][:10]
             if fitting := next(filter(None, (re.match(_ROW, row) for row in rows)), None):
                 level = path.stem if path.stem in _LEVELS else "lines" if fitting[1].isdigit() else "words"

@@ -30,8 +30,8 @@ def read(files: Files) -> Corpus | None:
     # An export's name ends in its time, and the latest counts.
     for path in sorted(exports, key=lambda path: (path.stem, path.suffix.lower() == ".json"), reverse=True):
         for task in exports[path]:
-            found = next(filter(None, (finder.find(name, path, None) for name in task.names)), None)
-            image, *others = found or [path.parent / task.names[-1].rpartition("/")[2]]
+            found = finder.find(task.image, path, None) or finder.find(f"/{task.image}", path, None)
+            image, *others = found or [path.parent / task.image.rpartition("/")[2]]
             first_path, first = chosen.setdefault(image, (path, task)) if not others else (path, None)
             if first is not task and first_path == path:
                 cause = "fits images in several folders" if others else "is the image of an earlier task too"

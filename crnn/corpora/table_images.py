@@ -11,6 +11,7 @@ from crnn.corpora.files import folded, is_image, visible_files, without_image_su
 from crnn.corpora.splits import split_of_folders
 
 _SEARCH_DEPTH = 4  # a table may lie in a home folder
+_UPLOAD = re.compile(r"[0-9a-f]{8}-(.+)")  # Label Studio puts a hash before the name
 _IMAGE_FOLDERS = re.compile(r"(?i)im(g|age)|line|word|png|jpe?g|tiff?")
 
 
@@ -48,6 +49,8 @@ class TableImages:
             return []
         is_foreign = bool(re.match(r"[A-Za-z]:|[/\\]|\w+://", cell))
         options = self._by_stem.get(without_image_suffix(wanted[-1]), []) or self._by_stem.get(wanted[-1], [])
+        if not options and is_foreign and (uploaded := _UPLOAD.fullmatch(wanted[-1])):
+            return self.find(f"/{uploaded[1]}", table, split)
         scores = {}
         for image in options:
             folders = folded(str(image.parent)).split("/")

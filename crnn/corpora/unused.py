@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from crnn import storage
 from crnn.corpora.files import is_image
 from crnn.corpora.splits import split_in_name
 
@@ -35,6 +36,8 @@ def why_unused(path: Path, published: str | None = None) -> str | None:
     suffix = path.suffix.lower()
     if not is_image(path) and (ABOUT_THE_DATA.match(path.name) or _ABOUT_AN_EXPORT.fullmatch(path.name)):
         return None
+    if suffix in _UNMATCHED_KINDS and not storage.size_of(path):
+        return "it is empty. Export it again"
     if remedy := _UNREAD_KINDS.get(suffix):
         return f"crnn does not read it here. {remedy}"
     if split_in_name(path.stem)[0] and suffix in (".txt", ".lst", ".list", ".uttlist", ""):

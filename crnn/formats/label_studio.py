@@ -22,7 +22,6 @@ from crnn.imaging.reading import IMAGE_SUFFIXES
 _SUFFIXES = (".json", ".csv", ".tsv")
 _MARK = re.compile(rb'\A[^\n\[]*\bannotation_id\b|\A\W*\[\s*\{.*"(annotation_id|annotations|completions)"\s*:', re.S)
 _BOOKKEEPING = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time", "agreement"}
-_UPLOAD_PREFIX = re.compile(r"(?<=/)[0-9a-f]{8}-(?=[^/]+$)")
 
 Record = dict[str, Any]
 
@@ -49,7 +48,7 @@ class Area:
 @dataclass
 class Task:
     number: int  # of its record in the file
-    names: list[str]  # that its image may have on disk, the likeliest first
+    image: str  # a path, mostly on the server
     annotations: list[list[Area]] = field(default_factory=list)  # the one that counts comes last
 
 
@@ -61,9 +60,9 @@ def read_tasks(path: Path) -> list[Task] | None:
     try:
         for number, record in enumerate(_records(path), start=1):
             is_full = "data" in record and isinstance(record["data"], dict)
-            names = _image_names(record["data"] if is_full else record)
-            if names:  # the short forms repeat a task for each of its annotations
-                task = tasks.setdefault((record.get("id"), names[0]), Task(number, names))
+            if image := next(filter(None, map(_image_path, (record["data"] if is_full else record).values())), None):
+                # The short forms repeat a task for each of its annotations.
+                task = tasks.setdefault((record.get("id"), image), Task(number, image))
                 task.annotations += _annotations(record) if is_full else filter(None, [_areas_in_row(record, path)])
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(f"{path} is not a whole export of Label Studio ({error}). Export it again.") from None
@@ -95,14 +94,6 @@ def _image_path(value: object) -> str | None:
         return None
     path = unquote(value.partition("?d=")[2] or value.partition("?")[0])
     return path if "." + path.rpartition(".")[2].lower() in IMAGE_SUFFIXES else None
-
-
-def _image_names(record: Record) -> list[str]:
-    path = next(filter(None, map(_image_path, record.values())), None)
-    if path is None:
-        return []
-    # The folders are the server's. An upload gets a hash before its name.
-    return list(dict.fromkeys([path, f"/{path}", _UPLOAD_PREFIX.sub("", f"/{path}")]))
 
 
 def _annotations(task: Record) -> Iterator[list[Area]]:

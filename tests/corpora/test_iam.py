@@ -85,7 +85,7 @@ def test_published_split_sizes(real_data, options, counts):
     assert [len(corpus.split(split)) for split in SPLITS] == counts
 
 
-WORD_ROWS = "# words\na01-000u-00-00 ok 154 408 768 27 51 NN horses\nb02-001-00-00 ok 154 -1 -1 -1 -1 . .\n"
+WORD_ROWS = "# words\na01-000u-00-00\u00a0ok 154 408 768 27 51 NN horses\nb02-001-00-00 ok 154 -1 -1 -1 -1 . .\n"
 
 
 @pytest.mark.parametrize(

@@ -86,3 +86,8 @@ def test_boxes_that_cannot_be_matched_with_their_texts_are_refused(tmp_path):
     record = {"id": 1, "annotation_id": 1, "ocr": "page.png", "bbox": BOXES, "transcription": "a"}
     with pytest.raises(InputError, match=r"a\.csv does not tell which box has which text"):
         read(export(write(tmp_path, {"page.png": None}), "a.csv", [record]))
+
+
+def test_an_export_that_was_edited_into_a_plain_table_still_finds_its_uploads(tmp_path):
+    write(tmp_path, {"images/a.png": None, "edited.csv": "My lines\nImage,Text\n/data/upload/1/9f3a1c00-a.png,one\n"})
+    assert texts(tmp_path) == {"images/a.png": "one"}

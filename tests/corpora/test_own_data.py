@@ -54,7 +54,8 @@ def test_inspect_names_what_is_not_used_briefly(line_folder, cli):
     write(line_folder, strays | {"more.xlsx": b"PK", "more.zip": b"PK", "README.txt": "Hello", "script.py": ""})
     unused = json.loads(cli("inspect", line_folder, "--json").out)["unused"]
     assert {each["file"] for each in unused} == {*strays, "more.xlsx", "more.zip"}
-    outcome = cli("inspect", line_folder)
+    outcome = cli("inspect", write(line_folder, {"page.xml": ""}))
+    assert "page.xml: it is empty" in outcome.out
     assert outcome.code == 0
     assert "more.xlsx: crnn does not read it here. Save the spreadsheet as CSV" in outcome.out
     assert "old/0.txt and 199 more beside it" in outcome.out
