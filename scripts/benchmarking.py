@@ -36,10 +36,12 @@ def fastest(run: Callable[[], Result], repeats: int) -> tuple[float, Result]:
     return min(seconds), result
 
 
-def cost_of_command(*arguments: object) -> Cost:
+def cost_of_command(*arguments: object, checkout: Path | None = None) -> Cost:
     """Of `crnn ARGUMENTS`, from the start of its process to its end. Linux only."""
     command = [sys.executable, "-m", "crnn", *map(str, arguments)]
-    launched = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], stdout=subprocess.PIPE, check=False)
+    launched = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *command], cwd=checkout, stdout=subprocess.PIPE, check=False
+    )
     if launched.returncode:
         raise subprocess.CalledProcessError(launched.returncode, command)
     seconds, peak_kb = map(float, launched.stdout.split())

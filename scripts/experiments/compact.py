@@ -1,4 +1,4 @@
-"""The compact network: accuracy for the time, its preprocessing, fine-tuning, confidences and export."""
+"""The compact network: accuracy for the time, its preprocessing, fine-tuning, confidences, suspects and export."""
 
 import shutil
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 from benchmarking import cost_of_command
 
+from crnn.corpora.detection import read_corpus
+from crnn.corpora.sample import DataOptions
 from crnn.evaluation import Score, compare
+from crnn.recognition.suspects import SUSPECTS_NAME, read_suspects
 from experiments.bench import (
     IAM,
     IAM_SAMPLE,
@@ -119,6 +122,23 @@ def _confidence_rows(bench: Bench) -> Iterator[Row]:
             yield Row(data, f"the {name} confident half", percent(result.score.characters.rate(half)))
 
 
+def _suspects_rows(bench: Bench) -> Iterator[Row]:
+    """Swaps the texts of a twentieth of the training lines, in pairs."""
+    folder, root = bench.work / "washington_swapped", bench.data / WASHINGTON
+    if not folder.exists():
+        cost_of_command("extract", root, folder)
+    lines = read_corpus(DataOptions(str(root))).split("train")
+    chosen = np.random.default_rng(0).choice(len(lines), 2 * round(len(lines) / 40), replace=False)
+    for one, other in zip(chosen, chosen[::-1], strict=True):
+        (folder / "train" / f"{lines[one].id}.gt.txt").write_text(lines[other].text or "", encoding="utf-8")
+    run = bench.train("compact_swapped", "compact", str(folder), {"trainer.max_epochs": 30})
+    ranked = [each.id for each in read_suspects(run.folder / SUSPECTS_NAME)]
+    ranks = sorted(1 + ranked.index(f"train/{lines[at].id}.png") for at in chosen)
+    found = sum(rank <= len(ranked) / 10 for rank in ranks)
+    result, met = f"{found} of {len(ranks)} in the top tenth", found >= 0.9 * len(ranks)
+    yield Row("Washington lines cv1", "swapped texts, 30 epochs", result, "", "90 %", met, f"ranks {ranks}")
+
+
 def _export_rows(bench: Bench) -> Iterator[Row]:
     for data, run, root in _line_models(bench):
         original = bench.evaluate(run.folder, root).score
@@ -145,6 +165,7 @@ PARTS = {
     "preprocessing": _preprocessing_rows,
     "fine_tuning": _fine_tuning_rows,
     "confidence": _confidence_rows,
+    "suspects": _suspects_rows,
     "export": _export_rows,
 }
 
