@@ -19,12 +19,10 @@ class Augmenter:
         height_px: int,
         words: bool = False,
         width_scale: float = 1.0,
-        stroke_px: float = 1.0,
     ) -> None:
         """`kind` is none, grid_warp, affine, both, compact or drift, or any albumentations transform.
 
-        Affine moves `words` further than lines. `width_scale` is the preprocessing's, and `stroke_px` the most that
-        compact and drift add to a stroke.
+        Affine moves `words` further than lines. `width_scale` is the preprocessing's.
         """
         scale = min(1.0, height_px / _GRID_WARP_HEIGHT_PX)
         grid_warp = GridWarp(spacing_px=25 * scale, deviation_px=3 * scale)
@@ -43,8 +41,8 @@ class Augmenter:
             "grid_warp": [grid_warp],
             "affine": [affine],
             "both": [grid_warp, affine],
-            "compact": [HandVariation(), StrokeWeight(stroke_px, p=0.7)],
-            "drift": [HandDrift(p=1), StrokeWeight(stroke_px, p=0.7), Fading(p=0.5)],
+            "compact": [HandVariation(), StrokeWeight(p=0.7)],
+            "drift": [HandDrift(p=1), StrokeWeight(p=0.7), Fading(p=0.5)],
         }
         if isinstance(kind, albumentations.BasicTransform | albumentations.BaseCompose):
             self._pipeline = albumentations.Compose([kind])

@@ -102,17 +102,11 @@ class Fading(albumentations.ImageOnlyTransform):
 
 
 class StrokeWeight(albumentations.ImageOnlyTransform):
-    """Thicker or thinner strokes, by up to about `reach_px`."""
-
-    def __init__(self, reach_px: float = 1.0, p: float = 0.5) -> None:
-        super().__init__(p=p)
-        self.reach_px = reach_px
+    """Thicker or thinner strokes, by up to about a pixel."""
 
     def get_params(self) -> dict[str, Any]:
-        return {"amount": self.py_random.uniform(-0.6, 1.0) * self.reach_px}
+        return {"amount": self.py_random.uniform(-0.6, 1.0)}
 
     def apply(self, img: np.ndarray, amount: float, **params: Any) -> np.ndarray:
-        whole, part = divmod(abs(amount), 1)
-        change = cv2.dilate if amount > 0 else cv2.erode
-        less, more = (change(img, np.ones((side, side), np.uint8)) for side in (int(whole) + 1, int(whole) + 2))
-        return cv2.addWeighted(less, 1 - part, more, part, 0)
+        changed = (cv2.dilate if amount > 0 else cv2.erode)(img, np.ones((2, 2), np.uint8))
+        return cv2.addWeighted(img, 1 - abs(amount), changed, abs(amount), 0)

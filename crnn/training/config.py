@@ -15,7 +15,6 @@ from crnn.setting_checks import (
     POSITIVE,
     at_least,
     check_settings,
-    within,
 )
 from crnn.text.normalisation import TextNormalisation
 
@@ -41,11 +40,9 @@ class AugmentationConfig:
     kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift"] = "none"
     """both is grid warp, then affine; compact also varies width, slant and stroke weight; drift varies them along
     the line, and fades the ink."""
-    stroke_px: float = 1.0
-    """The most that compact and drift add to a stroke's width."""
 
     def __post_init__(self) -> None:
-        check_settings(self, stroke_px=within(0, 64))
+        check_settings(self)
 
 
 @dataclass(frozen=True)
@@ -85,14 +82,12 @@ class OptimizerConfig:
     """What the CTC loss is averaged over."""
     shortcut_weight: float = 0.0
     """Weight of a second CTC loss straight from the encoder, which speeds up early training."""
-    block_rows: int | None = None
-    """muon treats a larger matrix as blocks of this many rows, which takes less time."""
     rate_pixels: float | None = None
     """The batch that learning_rate is meant for. The rate grows with the root of a larger one, over all devices, up to
     twice. null keeps the rate as it is, and is the default where learning_rate is given."""
 
     def __post_init__(self) -> None:
-        positive = ("learning_rate", "patience", "clip_norm", "clip_value", "block_rows", "rate_pixels")
+        positive = ("learning_rate", "patience", "clip_norm", "clip_value", "rate_pixels")
         check_settings(self, weight_decay=at_least(0), shortcut_weight=at_least(0), **dict.fromkeys(positive, POSITIVE))
 
 

@@ -197,7 +197,7 @@ class LineDataModule(LightningDataModule):
         self._options = DataOptions(**data_options, **root)  # type: ignore[arg-type]
         if not isinstance(augmentation, Augmenter):
             kind, words = "none" if augmentation is None else augmentation, self._options.level == "words"
-            augmentation = Augmenter(kind, height_px, words, width_scale, height_px / FAST_PREPROCESSING.height_px)
+            augmentation = Augmenter(kind, height_px, words, width_scale)
         self._augment = augmentation
         if not isinstance(data, Corpus):
             read = read_corpus(self._options) if isinstance(data, str | os.PathLike) else corpus_of_pairs(data)

@@ -130,9 +130,7 @@ def _datamodule(config: TrainConfig, corpus: Corpus) -> LineDataModule:
         corpus,
         preprocessing=preprocessing,
         text=config.text,
-        augmentation=Augmenter(
-            augmentation.kind, preprocessing.height_px, words, preprocessing.width_scale, augmentation.stroke_px
-        ),
+        augmentation=Augmenter(augmentation.kind, preprocessing.height_px, words, preprocessing.width_scale),
         batch_size=config.batch.size,
         max_pixels=config.batch.max_pixels,
         workers=config.batch.workers,

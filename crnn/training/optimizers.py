@@ -34,7 +34,7 @@ def batch_factor(settings: OptimizerConfig, step_pixels: float) -> float:
 
 def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConfig) -> torch.optim.Optimizer:
     """For the trained parameters of `module`, which holds `network`."""
-    matrices = _hidden_matrices(network, settings.block_rows) if settings.name == "muon" else {}
+    matrices = _hidden_matrices(network) if settings.name == "muon" else {}
     alike = defaultdict(list)
     for parameter in module.parameters():
         if parameter.requires_grad:
@@ -50,15 +50,15 @@ def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConf
     return torch.optim.AdamW(groups, settings.learning_rate)
 
 
-def _hidden_matrices(network: nn.Module, block_rows: int | None) -> dict[nn.Parameter, int]:
-    """The weights between the first and the last layer, each with the matrices in it: one, one a gate, or blocks."""
+def _hidden_matrices(network: nn.Module) -> dict[nn.Parameter, int]:
+    """The weights between the first and the last layer, each with the matrices in it: one, or one for each gate."""
     counts = {}
     layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear | nn.RNNBase)]
     for layer in layers[1:-1]:
         for weight in layer.parameters(recurse=False):
             if weight.ndim > 1:
                 rows = min(layer.hidden_size, len(weight)) if isinstance(layer, nn.RNNBase) else len(weight)
-                counts[weight] = len(weight) // (block_rows if block_rows and rows % block_rows == 0 else rows)
+                counts[weight] = len(weight) // rows
     return counts
 
 

@@ -20,9 +20,7 @@ class _Adaptation:
     learning_rate: float
     max_pixels: int
     margin_px: int = 8
-    width_scale: float = 1.0  # that leaves about three frames for a character
-    stroke_px: float = 1.0
-    block_rows: int | None = None
+    width_scale: float = 1.0  # that leaves about four frames for a character; with three, they learn worse
     dropout: float | None = None  # in the recurrent stack; None keeps the network's
     epochs: int | None = None  # where the user sets no budget; None goes by the amount of data
 
@@ -30,8 +28,8 @@ class _Adaptation:
 _ADAPTATIONS: dict[Preset, _Adaptation] = {
     "compact": _Adaptation(6e-3, 140_000),
     "compact_large": _Adaptation(3e-3, 1_000_000),
-    "puigcerver": _Adaptation(4e-3, 520_000, 12, 0.55, stroke_px=2.5, block_rows=64, dropout=0.3, epochs=50),
-    "wigington": _Adaptation(2e-3, 175_000, 8, 0.45, stroke_px=1.5, block_rows=64, dropout=0.2, epochs=50),
+    "puigcerver": _Adaptation(3e-3, 760_000, 12, 0.8, dropout=0.3, epochs=50),
+    "wigington": _Adaptation(2e-3, 250_000, 8, 0.65, dropout=0.3, epochs=50),
 }
 
 
@@ -75,7 +73,7 @@ def _thesis(model: ModelConfig) -> TrainConfig:
 def _fast(model: ModelConfig) -> TrainConfig:
     own = _ADAPTATIONS[model.preset]
     if own.dropout is not None:
-        model = replace(model, stack=replace(model.stack, dropout=own.dropout, dropout_position="both"))
+        model = replace(model, stack=replace(model.stack, dropout=own.dropout))
     height_px = DESIGNS[model.preset].height_px
     return TrainConfig(
         recipe="fast",
@@ -83,13 +81,12 @@ def _fast(model: ModelConfig) -> TrainConfig:
             FAST_PREPROCESSING, height_px=height_px, margin_px=own.margin_px, width_scale=own.width_scale
         ),
         model=replace(model, start_with_blanks=True),
-        augmentation=AugmentationConfig("drift", own.stroke_px),
+        augmentation=AugmentationConfig("drift"),
         batch=BatchConfig(max_pixels=own.max_pixels),
         optimizer=replace(
             FAST_OPTIMIZER,
             learning_rate=own.learning_rate,
             shortcut_weight=0.3,
-            block_rows=own.block_rows,
             rate_pixels=own.max_pixels,
         ),
         trainer={"max_epochs": own.epochs} if own.epochs else {},
