@@ -5,6 +5,7 @@ import logging
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,7 @@ def _described(facts: dict[str, Any]) -> Iterator[str]:
         if count or title == "Problems":
             yield _row(title, f"{count:,}" if count else "none")
         for reason, names in groups.items():
-            listed = "\n    ".join(_by_folder(names) if title == "Not used" else names)
+            listed = "\n    ".join(_by_folder(names) if title == "Not used" else _by_page(names))
             yield f"  {names[0]}: {reason}" if len(names) == 1 else f"  {len(names):,} times: {reason}\n    {listed}"
 
 
@@ -90,6 +91,15 @@ def _findings(facts: dict[str, Any]) -> dict[str, Groups]:
     return findings
 
 
+def _by_page(ids: Sequence[str]) -> list[str]:
+    """A missing image concerns all the lines of its page."""
+    pages = defaultdict(list)
+    for line_id in ids:
+        pages[line_id.rpartition(".xml#")[0] or line_id].append(line_id)
+    rows = ([f"{page}.xml ({len(lines):,} lines)"] if len(lines) > 5 else lines for page, lines in pages.items())
+    return list(chain.from_iterable(rows))
+
+
 def _by_folder(names: Sequence[str]) -> Iterable[str]:
     """A few rows, however many files there are."""
     if len(names) <= _NAMED_FOLDERS:
@@ -120,6 +130,8 @@ def _write_report(path: Path, data_name: str, corpus: "Corpus", facts: dict[str,
 
     reader, remarks = LineReader(quiet=True), {each["id"]: each["reason"] for each in facts["problems"]}
 
+    failed = {each["id"] for each in facts["problems"] if each["failed"]}
+
     def spread(samples: Sequence["Sample"], count: int) -> list[ShownLine]:
         count = min(count, len(samples))
         chosen = (samples[(2 * at + 1) * len(samples) // (2 * count)] for at in range(count))
@@ -128,7 +140,11 @@ def _write_report(path: Path, data_name: str, corpus: "Corpus", facts: dict[str,
             for each in chosen
         ]
 
-    remarked = [sample for sample in corpus.samples if sample.id in remarks and sample.text]
+    remarked = [sample for sample in corpus.samples if sample.id in remarks and sample.id not in failed and sample.text]
     others = [sample for sample in corpus.samples if sample.id not in remarks] or corpus.samples
     shown = spread(remarked, _REMARKED_LINES), spread(others, _SAMPLE_LINES)
-    write_data_page(path, data_name, list(_rows(facts)), _findings(facts), *shown)
+    findings = {
+        title: {reason: _by_page(names) for reason, names in groups.items()}
+        for title, groups in _findings(facts).items()
+    }
+    write_data_page(path, data_name, list(_rows(facts)), findings, *shown)

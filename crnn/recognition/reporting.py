@@ -1,5 +1,6 @@
 """Giving the error report its pictures and activations, which are read again for the few lines that it shows."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
@@ -34,9 +35,13 @@ def shown_suspects(suspects: Iterable[Suspect], samples: Sequence[Sample]) -> li
     reader, sample_of = LineReader(quiet=True), {printable_id(sample.id): sample for sample in samples}
     shown = (each for each in suspects if each.reading != each.text and each.id in sample_of)
     return [
-        ShownLine(each.id, reader.picture(sample_of[each.id]), each.text, f"loss {each.loss:.2f}", each.reading)
+        ShownLine(each.id, reader.picture(sample_of[each.id]), each.text, _verdict(each.loss), each.reading)
         for each in islice(shown, _SHOWN_SUSPECTS)
     ]
+
+
+def _verdict(loss: float) -> str:
+    return "too narrow for its text" if math.isinf(loss) else f"loss {loss:.2f}"
 
 
 def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) -> System:

@@ -82,7 +82,7 @@ def test_a_narrowed_line_is_distorted_in_its_own_proportions():
     assert np.corrcoef(narrowed.ravel(), expected.ravel())[0, 1] > 0.97
 
 
-@pytest.mark.parametrize("amount", [0.4])
+@pytest.mark.parametrize("amount", [-0.5, 0.4])
 def test_a_stroke_gains_the_amount_in_width(amount):
     line = np.zeros((20, 30), np.uint8)
     line[:, 10:16] = 255

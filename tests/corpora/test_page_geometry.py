@@ -82,6 +82,7 @@ def test_lines_that_lie_on_no_writing_are_a_problem_and_are_not_trained_on(tmp_p
     outcome = cli("inspect", root)
     assert outcome.code == 1
     assert f"{len(lines)} times: its page's lines do not lie on the writing" in outcome.out
+    assert f"bad.xml ({len(lines)} lines)" in outcome.out
     write(root, {"train.txt": "good.xml\nbad.xml\n", "valid.txt": "good.xml#l0"})
     assert train("--data.root", root, "--trainer.max_steps", 1).code == 0
     assert "bad.xml" not in (tmp_path / "run/suspects.tsv").read_text()
