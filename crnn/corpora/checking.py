@@ -21,11 +21,12 @@ from crnn.text.normalisation import TextNormalisation
 
 RARE_BELOW = 5
 _UNUSED = "unused"
+_DEFAULT = Preprocessing()
 
 
 def room_in(line: PreparedLine) -> int:
     """The most characters that a line in the default preprocessing could show: one a pixel, or 0 if it is blank."""
-    return 0 if Preprocessing().is_blank(line) else line.width_px
+    return 0 if _DEFAULT.is_blank(line) else line.width_px
 
 
 def why_unusable(text: str, room: int) -> str | None:
@@ -51,7 +52,7 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
         text, split = normalised(sample.text or ""), split_of.get(sample.id) or _UNUSED
         try:
             image = None if isinstance(sample.source, PenTrace) else read(sample)
-            line = None if image is None else Preprocessing().apply(image)
+            line = None if image is None else _DEFAULT.apply(image)
         except InputError as error:
             problems.append(Problem(sample.id, str(error)))
             continue

@@ -143,10 +143,10 @@ def _with_paper_outside(pixels: np.ndarray, inside: np.ndarray) -> np.ndarray:
     height, width = pixels.shape
     if cv2.countNonZero(inside) in (0, inside.size):
         return pixels
-    blocks = [np.s_[:: 1 + height // 32, left : left + height] for left in range(0, width, height)]
+    blocks = [np.s_[:: 1 + height // 24, left : left + height] for left in range(0, width, height)]
     counts = np.array([cv2.calcHist([pixels[at]], [0], inside[at], [256], [0, 256]).ravel() for at in blocks])
     # [blocks + 1, 256]: the pixels left of each block's edge that are at most each level
-    below = np.pad(counts, ((1, 0), (0, 0))).astype(np.int64).cumsum(axis=0).cumsum(axis=1)
+    below = np.vstack([np.zeros(256), counts]).cumsum(axis=0).cumsum(axis=1)
     darkest, overall, lightest = np.searchsorted(below[-1], np.array([0.01, 0.5, 0.99]) * below[-1, -1])
     edges = np.arange(len(below))
     stretches = below[np.minimum(edges + 2, len(blocks))] - below[np.maximum(edges - 2, 0)]

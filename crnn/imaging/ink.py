@@ -21,7 +21,7 @@ class InkMap:
         else:
             self.step_px = 1
         edges = cv2.morphologyEx(page, cv2.MORPH_GRADIENT, np.ones((1, 3), np.uint8))
-        counts = np.cumsum(np.bincount(edges[::2, ::2].ravel(), minlength=256))
+        counts = np.cumsum(cv2.calcHist([edges[::2]], [0], None, [256], [0, 256]), dtype=np.int64)
         grain, strong = np.searchsorted(counts, np.array([0.5, 0.99]) * counts[-1])
         floor = 2 * grain + 1
         table = np.clip((np.arange(256) - floor) * 255 / max(strong - floor, _FAINTEST_STROKE), 0, 255)

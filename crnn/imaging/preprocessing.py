@@ -128,7 +128,7 @@ def _is_light_on_dark(grey: np.ndarray) -> bool:
 
 
 def _quantiles(pixels: np.ndarray, *shares: float) -> list[int]:
-    counts = np.cumsum(np.bincount(pixels.ravel(), minlength=256))
+    counts = np.cumsum(cv2.calcHist([pixels], [0], None, [256], [0, 256]), dtype=np.int64)
     return np.searchsorted(counts, np.array(shares) * counts[-1]).tolist()
 
 
