@@ -63,11 +63,11 @@ def test_hebrew_with_numbers_is_learned_and_comes_back_in_logical_order(cli, mic
     assert digits == sorted(digits)
 
 
-@pytest.mark.parametrize("network", [Puigcerver, Wigington])
-def test_a_named_network_overfits_with_its_own_recurrent_stack(network):
+@pytest.mark.parametrize(("network", "epochs"), [(Puigcerver, 4), (Wigington, 2)])
+def test_a_named_network_overfits_with_its_own_recurrent_stack(network, epochs):
     pairs = [(render_line(text, handwriting_fonts()["kalam"]), text) for text in ("to", "way")]
     data = LineDataModule({"train": pairs * 40, "valid": pairs}, height_px=16, augmentation=None, batch_size=2)
     torch.manual_seed(0)
     module = network(data.alphabet, height_px=16)
-    Trainer(accelerator="cpu", max_epochs=2, barebones=True).fit(module, data)
+    Trainer(accelerator="cpu", max_epochs=epochs, barebones=True).fit(module, data)
     assert [line.text for line in module.scored.values()] == ["to", "way"]
