@@ -90,7 +90,8 @@ def _add_lines(corpus: Corpus, folder: Path) -> None:
 
 def _copied_pages(documents: Sequence[Document]) -> list[Problem]:
     """Two people may have transcribed one scan, each with outlines of their own."""
-    same_size, problems = defaultdict(list), []
+    same_size: dict[int, list[tuple[Document, set[str]]]] = defaultdict(list)
+    problems = []
     for document in documents:
         if image := document.image:
             texts = {line.text for line in document.page.lines if line.text}
