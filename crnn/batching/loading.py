@@ -75,9 +75,10 @@ class LineReader:
     def _fitted(self, document: Document, pixels: np.ndarray) -> list[Region]:
         if document is not self._document:
             self._document = document
-            frame = (document.image and document.image.frame()) or Frame((pixels.shape[1], pixels.shape[0]))
-            if frame.size != pixels.shape[::-1]:  # a PNG with its EXIF data behind the pixels
-                frame = Frame((pixels.shape[1], pixels.shape[0]))
+            size = (pixels.shape[1], pixels.shape[0])
+            frame = document.image.frame() if document.image else None
+            if frame is None or frame.size != size:  # a PNG may have its EXIF data behind the pixels
+                frame = Frame(size)
             try:
                 document.placement, self._regions = fit_page(document.page, pixels, frame)
                 document.say_once(() if self._quiet else document.placement.findings)

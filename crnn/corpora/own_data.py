@@ -91,8 +91,7 @@ def _with_tiff_pages(part: Corpus, folder: Path) -> Corpus:
     """A TIFF of several pages is as many lines, and its text has a row for each."""
     samples = []
     for sample in part.samples:
-        is_file = type(sample.source) is ImageFile and sample.file and sample.region is None
-        frames = images_in(sample.file) if is_file and sample.file else []
+        frames = images_in(sample.source.path) if type(sample.source) is ImageFile and sample.region is None else []
         if len(frames) < 2:
             samples.append(replace(sample, source=frames[0]) if frames and frames[0] != sample.source else sample)
             continue
