@@ -34,11 +34,14 @@ def files_of(root: Path) -> Files:
 def read(files: Files, options: DataOptions) -> Corpus | None:
     originals = _converted(files.absolute().paths)
     files = files.without(originals)
-    corpus = _merged(list(_parts(files)), files) or class_folders.read(files, options)
+    parts = list(_parts(files))
+    has_texts = any(part.samples or part.documents or part.problems for part in parts)
+    corpus = _merged(parts, files) if has_texts else class_folders.read(files, options)
     if corpus is None and (corpus := images.read(files)):
         corpus.notices += first_hint(files.paths)
     if corpus is None:
         return None
+    corpus.unused |= {path: why for part in parts for path, why in part.unused.items()}
     corpus.unused |= dict.fromkeys(originals, "crnn cannot read this format, and uses the copy beside it")
     if options.splits is None and not any(sample.split for sample in corpus.samples):
         return _with_its_lists(corpus, files)
@@ -105,9 +108,7 @@ def _with_tiff_pages(part: Corpus, folder: Path) -> Corpus:
     return replace(part, samples=samples)
 
 
-def _merged(parts: list[Corpus], files: Files) -> Corpus | None:
-    if not parts:
-        return None
+def _merged(parts: list[Corpus], files: Files) -> Corpus:
     if parts[0].layout in ("parquet", "label-studio") and parts[0].problems and not any(part.samples for part in parts):
         raise InputError(parts[0].problems[0].reason)
     export = parts[0] if parts[0].documents else None

@@ -123,3 +123,10 @@ def test_a_table_whose_name_holds_out_every_line_is_named_as_the_cause(tmp_path,
     outcome = train("--data.root", root)
     assert outcome.code == 2
     assert "in the name of gt_test.txt" in outcome.err
+
+
+def test_a_text_file_that_cannot_be_read_does_not_hide_class_folders(tmp_path):
+    write(tmp_path, {"cat/1.png": None, "dog/2.png": None, "memo.txt": "добрый день".encode("cp1251")})
+    corpus = read(tmp_path, folder_labels=True)
+    assert [sample.text for sample in corpus.samples] == ["cat", "dog"]
+    assert "encoding" in corpus.unused[tmp_path / "memo.txt"]
