@@ -5,7 +5,7 @@ import json
 import os
 import threading
 from collections.abc import Hashable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -76,7 +76,8 @@ def _opened(path: Path) -> Iterator["ParquetFile"]:
         if stream.read(23) == b"version https://git-lfs":
             raise OSError(errno.EIO, "it is only Git LFS's pointer to the file; run `git lfs pull`")
         try:
-            yield parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+            with parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False) as file:
+                yield file
         except ArrowException as error:
             raise OSError(errno.EIO, f"it is not a whole parquet file; download it again ({error})") from None
 
@@ -147,8 +148,10 @@ def _rest_of_group(cell: ParquetCell) -> Iterator[tuple[int, int, bytes | None]]
             if cell.row < end:
                 batches = file.iter_batches(_BATCH_ROWS, [group], [cell.column], use_threads=False)
                 values = (value for batch in batches for value in batch.column(0).to_pylist())
-                for row, value in enumerate(values, start):
-                    yield row, end, value["bytes"] if isinstance(value, dict) else value
+                # Left open, a group's buffers would wait for the garbage collector, and pile up.
+                with closing(batches), closing(values):
+                    for row, value in enumerate(values, start):
+                        yield row, end, value["bytes"] if isinstance(value, dict) else value
                 break
             start = end
     raise OSError(errno.EIO, "the file has changed since it was opened")

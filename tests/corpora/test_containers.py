@@ -1,5 +1,6 @@
 """Zips, parquet files and TIFFs of several pages, which are read where they are."""
 
+import gc
 import json
 import shutil
 import zipfile
@@ -119,3 +120,18 @@ def test_every_page_of_a_tiff_is_a_line(tmp_path, line_folder, cli, tiny_model):
     corpus = read(write(folder, {"lines.gt.txt": "one text for all"}))
     assert {sample.text for sample in corpus.samples} == {None}
     assert "give each page one row" in corpus.problems[0].reason
+
+
+def test_row_groups_that_have_been_read_do_not_stay_in_memory(tmp_path):
+    random = np.random.default_rng(0)
+    table = pa.table({"image": [{"bytes": random.bytes(100_000)} for _ in range(80)], "text": ["a"] * 80})
+    pq.write_table(table, tmp_path / "a.parquet", row_group_size=2)
+    samples = read(tmp_path / "a.parquet").samples
+    gc.collect()
+    gc.disable()
+    try:
+        before = pa.total_allocated_bytes()
+        assert len({sample.source.digest() for sample in samples}) == 80
+        assert pa.total_allocated_bytes() - before < 4_000_000  # half of the file
+    finally:
+        gc.enable()
