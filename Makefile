@@ -11,7 +11,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable ".[dev,demo,onnx]"
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable ".[dev,demo,onnx,pretraining]"
 	touch $@
 
 demo: install

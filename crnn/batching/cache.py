@@ -13,10 +13,12 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from functools import lru_cache
+from itertools import accumulate
 from operator import methodcaller
 from pathlib import Path
 from typing import BinaryIO
@@ -92,6 +94,27 @@ class LineCache:
         if (index := self._read_index()) is None:
             raise InputError(f"{self.path} was removed or damaged as soon as it was written. Set CRNN_CACHE_DIR.")
         return index
+
+
+class JoinedCache:
+    """A `LineCache` for each run of samples, so that a change to one source leaves the others' files valid."""
+
+    def __init__(self, runs: Iterable[Sequence[Sample]], preprocessing: Preprocessing) -> None:
+        self._caches = [LineCache(samples, preprocessing) for samples in runs]
+        self._starts = [0, *accumulate(len(cache.widths) for cache in self._caches)]
+        self.widths = np.concatenate([cache.widths for cache in self._caches])
+        self.digests = np.concatenate([cache.digests for cache in self._caches])
+        self.source_digests = [digest for cache in self._caches for digest in cache.source_digests]
+        self.rooms = [room for cache in self._caches for room in cache.rooms]
+        self.failures = {
+            start + at: reason
+            for start, cache in zip(self._starts, self._caches, strict=False)
+            for at, reason in cache.failures.items()
+        }
+
+    def __getitem__(self, position: int) -> PreparedLine:
+        index = bisect_right(self._starts, position) - 1
+        return self._caches[index][position - self._starts[index]]
 
 
 def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:

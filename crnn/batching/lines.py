@@ -2,8 +2,12 @@
 
 import logging
 from collections.abc import Iterable
+from itertools import groupby
 
-from crnn.batching.cache import LineCache
+import numpy as np
+
+from crnn.batching.cache import JoinedCache, LineCache
+from crnn.batching.mixing import drawn_lines, line_shares
 from crnn.corpora.checking import why_unusable
 from crnn.corpora.detection import report_problems
 from crnn.corpora.for_training import empty_training_split, report_skipped
@@ -11,6 +15,8 @@ from crnn.corpora.label_checks import repeats
 from crnn.corpora.provenance import label_digest, with_provenance
 from crnn.corpora.published import described_split
 from crnn.corpora.sample import Corpus, DataOptions, Problem
+from crnn.corpora.sources import source_name, why_skipped
+from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
 from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
@@ -31,12 +37,15 @@ class Lines:
         logger.info("%s", described_split(corpus, options, text))
         self.samples = [line for line in corpus.samples if line.split in ("train", "valid")]
         self.texts = [text.apply(sample.text or "") for sample in self.samples]
-        self.cache = LineCache(self.samples, preprocessing)
+        self.has_sources = bool(corpus.parts)
+        runs = (list(run) for _, run in groupby(self.samples, lambda line: source_name(line.id)))
+        self.cache = JoinedCache(runs, preprocessing) if corpus.parts else LineCache(self.samples, preprocessing)
         self.train: list[int] = []
         self.skipped: list[Problem] = []
         for at, sample in enumerate(self.samples):
             if sample.split == "train":
-                if reason := self.cache.failures.get(at) or why_unusable(self.texts[at], self.cache.rooms[at]):
+                reason = self.cache.failures.get(at) or why_unusable(self.texts[at], self.cache.rooms[at])
+                if reason := reason or why_skipped(corpus, sample.id, self.texts[at]):
                     self.skipped.append(Problem(sample.id, reason))
                 else:
                     self.train.append(at)
@@ -50,6 +59,24 @@ class Lines:
         if not self.valid:
             logger.warning("There are too few lines to hold any out: validating on the training lines.")
             self.valid = self.train
+        self._shares = self._mixed() if corpus.parts else None
+
+    def _mixed(self) -> np.ndarray:
+        hands = [(source_name(self.samples[at].id), self.samples[at].group) for at in self.train]
+        weights = {name: part.source.weight for name, part in self._corpus.parts.items() if part.source.weight}
+        for name, weight in weights.items():
+            own = [hand for source, hand in hands if source == name]
+            if not own:
+                raise InputError(f"The source {name} has no usable training lines. Give it the weight 0, or remove it.")
+            share = weight / sum(weights.values())
+            logger.info(f"{name}: {share:.1%} of the draws. Lines: {len(own):,}. Hands: {len(set(own)):,}.")
+        return line_shares(hands, weights)
+
+    def of_epoch(self, seed: int, epoch: int) -> list[int]:
+        """Each training line once, unless sources are mixed."""
+        if self._shares is None:
+            return self.train
+        return [self.train[index] for index in drawn_lines(self._shares, seed, epoch)]
 
     def prepared(self, position: int) -> PreparedLine | Problem:
         reason = self.cache.failures.get(position)

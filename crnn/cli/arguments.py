@@ -30,7 +30,7 @@ class Parser(argparse.ArgumentParser):
         return self.parse_intermixed_args(arguments)
 
     def add_model(self) -> None:
-        self.add_argument("model", metavar="MODEL", help="a model file or a run folder")
+        self.add_argument("model", metavar="MODEL", help="a model file, a run folder, or latin-script")
 
     def add_device(self) -> None:
         self.add_argument("--device", default="auto", help="cpu, cuda or cuda:N (default: a GPU if there is one)")

@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("export", __doc__)
-    parser.add_argument("model", metavar="MODEL", help="a model file, a run folder or a .ckpt file")
+    parser.add_argument("model", metavar="MODEL", help="a model file, a run folder, a .ckpt file, or latin-script")
     parser.add_argument("--format", choices=("safetensors", "onnx"), help="default: by the suffix of --out")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a new file")
     parser.add_argument("--int8", action="store_true", help="ONNX with 8-bit LSTM and linear layers")

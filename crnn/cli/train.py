@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Namespace, set_parsing_settings
 
+from crnn.corpora.sources import root_of
 from crnn.errors import InputError
 from crnn.formats.records import plain
 from crnn.formats.yaml_files import parse_yaml
@@ -135,7 +136,14 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
         print(f"  truth  {reference}\n  model  {transcription}\n")
     for split, rates in run.metrics.items():
         print(f"{split:5}  CER {rates['cer']:.2%}  WER {rates['wer']:.2%}  ({rates['lines']:,} {config.data.level})")
+        if before := rates.get("before"):
+            print(f"       CER {before['cer']:.2%}  WER {before['wer']:.2%}  before training, with {config.init}")
+        for name, own in rates.get("sources", {}).items():
+            print(f"       CER {own['cer']:.2%}  WER {own['wer']:.2%}  ({own['lines']:,} of {name})")
+    if any(rates["cer"] > rates["before"]["cer"] for rates in run.metrics.values() if "before" in rates):
+        print("\nTraining has not helped on all of these lines. Check the transcriptions, starting with suspects.html.")
     folder = shlex.quote(str(run.folder))
+    data = root_of(config.data.sources[0], config.data) if config.data.sources else str(config.data.root)
     split = "" if "test" in run.metrics else " --split valid"
     print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:\n  crnn predict {folder} IMAGE_OR_FOLDER")
-    print(f"  crnn evaluate {folder} {shlex.quote(str(config.data.root))}{split}")
+    print(f"  crnn evaluate {folder} {shlex.quote(data)}{split}")

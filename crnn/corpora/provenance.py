@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import crnn
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import SPLITS, Corpus, DataOptions, Sample
+from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
 from crnn.imaging.lines import PenTrace, Prepared
@@ -52,8 +54,8 @@ def with_provenance(
 
     `texts` are the training texts, of which only the count of each character is kept.
     """
-    rows = [(digest_of(line.id), label_digest(line), SPLITS.index(line.split)) for line in corpus.samples if line.split]
-    provenance = {
+    rows = [_split_rows(part.corpus) for part in corpus.parts.values()] or [_split_rows(corpus)]
+    provenance: dict[str, Any] = {
         "crnn_version": crnn.__version__,
         "seed": seed,
         "layout": corpus.layout,
@@ -62,11 +64,35 @@ def with_provenance(
         "lines": {split: len(corpus.split(split)) for split in SPLITS},
         "character_counts": dict(sorted(Counter(chain.from_iterable(texts)).items())),
     }
+    if base := base_of(model):
+        provenance["base"] = base
+    if corpus.parts:
+        provenance["sources"] = [
+            {
+                "name": name,
+                "weight": part.source.weight,
+                "lines": len(own),
+                "listed_splits": part.source.splits is not None or part.source.train_on_all,
+                "replacements": list(part.source.replace.items()),
+            }
+            for (name, part), own in zip(corpus.parts.items(), rows, strict=True)
+        ]
     tensors = {
-        "splits": np.array(rows, dtype=np.int64).reshape(-1, 3),  # [N, (id, label, split)]
+        "splits": np.concatenate(rows),
         "trained_on": np.unique(np.fromiter(trained_on, dtype=np.int64)),
     }
     return replace(model, header=replace(model.header, provenance=provenance)).with_part(_PART, tensors)
+
+
+def _split_rows(corpus: Corpus) -> np.ndarray:
+    """[N, (id, label, split)]"""
+    rows = [(digest_of(line.id), label_digest(line), SPLITS.index(line.split)) for line in corpus.samples if line.split]
+    return np.array(rows, dtype=np.int64).reshape(-1, 3)
+
+
+def base_of(model: ModelFile) -> str | None:
+    """The bundled model that this one is, or descends from."""
+    return model.header.provenance.get("base")
 
 
 def trained_on(model: ModelFile) -> set[int]:
@@ -85,25 +111,42 @@ def read_corpus_for(model: ModelFile, root: str, given: Mapping[str, Any]) -> Co
     if recorded is None or changed - {"keep_err_rows"}:
         return read_corpus(options)
 
-    by_id = {row[0]: row[1:] for row in recorded.tolist()}
     # The lists may have named lines that the corpus's own splits leave out.
-    corpus = read_corpus(options, own_splits=not provenance["listed_splits"])
+    read = cache(lambda is_listed: read_corpus(options, own_splits=not is_listed))
+    start = 0
+    for source in provenance.get("sources", [{"lines": len(recorded), "listed_splits": provenance["listed_splits"]}]):
+        own, start = recorded[start : start + source["lines"]], start + source["lines"]
+        if corpus := _with_recorded_splits(read(source["listed_splits"]), own, source["listed_splits"]):
+            return _with_replacements(corpus, source) if source.get("replacements") else corpus
+    return read(False)
+
+
+def _with_recorded_splits(corpus: Corpus, recorded: np.ndarray, is_listed: bool) -> Corpus | None:
+    """None unless it holds most of the recorded lines."""
+    by_id = {row[0]: row[1:] for row in recorded.tolist()}
     entries = [by_id.get(digest_of(sample.id)) for sample in corpus.samples]
     same = sum(
         entry is not None and entry[0] == label_digest(sample)
         for sample, entry in zip(corpus.samples, entries, strict=True)
     )
     if 2 * same <= len(recorded):
-        return read_corpus(options) if provenance["listed_splits"] else corpus
+        return None
     samples = [
         replace(sample, split=SPLITS[entry[1]]) if entry else sample
         for sample, entry in zip(corpus.samples, entries, strict=True)
-        if entry or not provenance["listed_splits"]
+        if entry or not is_listed
     ]
     notices = ["The model was trained on this data, so the splits of its training are used."]
     if new := entries.count(None):
         notices.append(f"{new:,} lines were in none of them.")
     return replace(corpus, samples=samples, notices=notices, split_origin=TRAINING_SPLITS)
+
+
+def _with_replacements(corpus: Corpus, recorded: dict[str, Any]) -> Corpus:
+    source = Source(recorded["name"], replace=dict(recorded["replacements"]))
+    samples = [replace(line, text=line.text and source.replaced(line.text)) for line in corpus.samples]
+    notice = f"Its texts have the replacements of the source {source.name}, as in training."
+    return replace(corpus, samples=samples, notices=[*corpus.notices, notice])
 
 
 def select_split(corpus: Corpus, split: str | None) -> list[Sample]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from crnn.corpora.documents import Document
 from crnn.corpora.files import absolute
+from crnn.corpora.source_settings import Source
+from crnn.errors import InputError
 from crnn.imaging.lines import PenTrace, Region
 from crnn.imaging.sources import ImageSource
 from crnn.setting_checks import check_settings
@@ -60,12 +62,22 @@ class Corpus:
     unused: dict[Path, str] = field(default_factory=dict)  # the other files that look like data, and why
     folder: Path = Path()  # absolute; the one that the files were looked for in
     is_published: bool = False  # such a corpus brings files for other levels and folds
+    parts: dict[str, "Part"] = field(default_factory=dict)  # by name, where it joins several sources
 
     def used_files(self) -> set[Path]:
         return self.files | {absolute(file) for file in {sample.file for sample in self.samples} if file}
 
     def split(self, name: str) -> list[Sample]:
         return [sample for sample in self.samples if sample.split == name]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One source of a joined corpus."""
+
+    source: Source
+    corpus: Corpus  # in its splits, with its own ids and texts
+    skipped_ids: set[str]
 
 
 @dataclass(frozen=True)
@@ -86,9 +98,18 @@ class DataOptions:
     """Keep the IAM rows marked err."""
     folder_labels: bool | None = None
     """Take each image's text from its folder's name; by default only where the images look like characters."""
+    sources: tuple[Source, ...] = ()
+    """Several corpora to train on, each with its root, weight and replacements."""
 
     def __post_init__(self) -> None:
         check_settings(self)
+        names = [source.name for source in self.sources]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two sources are called {twice[0]}. Give one of them a name")
+        if self.sources and self.splits is not None:
+            raise InputError("splits cannot apply to several sources. Give each source its own")
+        if self.sources and not any(source.weight for source in self.sources):
+            raise InputError("every source has the weight 0, so there is nothing to train on")
 
 
 # A reader returns None where `root` is not in its layout.

@@ -14,6 +14,7 @@ _LIST_NAMES = {
     "test": ("test", "testing", "testset", "te", "testlines"),
 }
 _HELD_OUT_SHARE = 0.1
+_FEW_LINES = 200
 
 
 def split_named(name: str) -> str | None:
@@ -78,11 +79,34 @@ def with_training_splits(corpus: Corpus, seed: int, needs_valid: bool = True) ->
     return corpus
 
 
+def with_one_held_out_run(corpus: Corpus, seed: int) -> Corpus:
+    """For few lines without a validation split: hold out a tenth in all, not a page or two. Else `corpus` as it is."""
+    transcribed = [sample for sample in corpus.samples if sample.text is not None]
+    present = {sample.split for sample in transcribed}
+    pool = [sample for sample in transcribed if sample.split == ("train" if "train" in present else None)]
+    if "valid" in present or not 1 < len(pool) < _FEW_LINES:
+        return corpus
+    units = _runs_of_neighbours(pool)
+    held_out = min(units, key=lambda unit: _shuffling_key(unit, seed))
+    split_of = {sample: "valid" if unit == held_out else "train" for sample, unit in zip(pool, units, strict=True)}
+    samples = [replace(sample, split=split_of.get(sample, sample.split)) for sample in corpus.samples]
+    notice = (
+        f"Of only {len(pool)} lines, {units.count(held_out)} in a row are held out to measure by (split seed {seed}), "
+        "and all others are trained on."
+    )
+    origin = f"{corpus.split_origin} and a seeded validation split" if present != {None} else "a seeded one"
+    return replace(corpus, samples=samples, notices=[*corpus.notices, notice], split_origin=origin)
+
+
+def _shuffling_key(unit: str, seed: int) -> bytes:
+    """A hash orders the units alike on every machine and Python version."""
+    return hashlib.sha256(f"{seed}/{unit}".encode(errors="replace")).digest()
+
+
 def _held_out_units(units: Sequence[str], shares: dict[str, float], seed: int) -> dict[str, str] | None:
     """Unit to split, or None where whole units cannot be held out with half of the lines left."""
     sizes = Counter(units)
-    # A hash orders the units alike on every machine and Python version.
-    remaining = sorted(sizes, key=lambda unit: hashlib.sha256(f"{seed}/{unit}".encode(errors="replace")).digest())
+    remaining = sorted(sizes, key=lambda unit: _shuffling_key(unit, seed))
     held_out: dict[str, str] = {}
     for split, share in shares.items():
         missing = max(1, round(share * len(units)))

@@ -11,6 +11,7 @@ import safetensors.numpy
 
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
+from crnn.formats.bundled import bundled_models
 from crnn.formats.records import build, plain
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.text.normalisation import TextNormalisation
@@ -81,14 +82,17 @@ class ModelFile:
 
 
 def model_path(path: str | Path) -> Path:
-    """The file that MODEL stands for: itself, or the model of a run folder."""
-    path = Path(path).expanduser()
+    """The file that MODEL stands for: itself, the model of a run folder, or else the bundled model of that name."""
+    name, path, bundled = str(path), Path(path).expanduser(), bundled_models()
+    if name in bundled and not path.exists():
+        return bundled[name]
     if path.is_dir():
         if not (path / MODEL_NAME).is_file():
             raise InputError(f"{path} holds no {MODEL_NAME}. Give a model file, or a run that has validated once.")
         return path / MODEL_NAME
     if not path.is_file():
-        raise InputError(f"The model {path} does not exist. Give a model file or a run folder.")
+        names = " or ".join(bundled)
+        raise InputError(f"The model {path} does not exist. Give a model file, a run folder or the name {names}.")
     return path
 
 

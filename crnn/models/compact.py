@@ -20,6 +20,22 @@ COMPACT = Design(
     stack=StackSpec(projection=192, layers=2, cells=128, dropout=0.2, dropout_position="both"),
 )
 
+COMPACT_MEDIUM = Design(
+    height_px=48,
+    encoder=EncoderSpec(
+        blocks=(
+            Block(32, kernel=5, stride=HALVE),  # [32, 24, W / 2]
+            Block(64, stride=HALVE),  # [64, 12, W / 4]
+            Block(64, residual=True),
+            Block(96, stride=HALVE_HEIGHT),  # [96, 6, W / 4]
+            Block(96, residual=True),
+            Block(128, stride=HALVE_HEIGHT),  # [128, 3, W / 4]
+            Block(128, residual=True),
+        )
+    ),
+    stack=StackSpec(projection=256, layers=2, cells=192, dropout=0.1, dropout_position="both"),
+)
+
 COMPACT_LARGE = Design(
     height_px=64,
     encoder=EncoderSpec(

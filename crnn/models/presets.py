@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from crnn.models.architecture import Architecture, Design, EncoderSpec, StackSpec
-from crnn.models.compact import COMPACT, COMPACT_LARGE
+from crnn.models.compact import COMPACT, COMPACT_LARGE, COMPACT_MEDIUM
 from crnn.models.puigcerver import PUIGCERVER
 from crnn.models.wigington import WIGINGTON
 from crnn.setting_checks import check_settings
 
-Preset = Literal["compact", "compact_large", "puigcerver", "wigington"]
+Preset = Literal["compact", "compact_medium", "compact_large", "puigcerver", "wigington"]
 DESIGNS: dict[Preset, Design] = {
     "compact": COMPACT,
+    "compact_medium": COMPACT_MEDIUM,
     "compact_large": COMPACT_LARGE,
     "puigcerver": PUIGCERVER,
     "wigington": WIGINGTON,

@@ -74,6 +74,7 @@ class Progress(Callback):
         self.loss = 0.0  # of the latest batch
         self.has_stepped = False  # after the latest batch, unless gradients are still being accumulated
         self.is_best = False  # at the latest validation
+        self.keeps_last = False  # whatever its score
         self.stop_signal = 0  # that any rank has got
         self._patience, self._request = patience, request
         self._started_at = 0.0
@@ -105,7 +106,7 @@ class Progress(Callback):
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
         run, cer = self.run, module.score.cer
         # Of equals, the one trained longer.
-        self.is_best = not trainer.sanity_checking and (run.best_cer is None or cer <= run.best_cer)
+        self.is_best = not trainer.sanity_checking and (run.best_cer is None or cer <= run.best_cer or self.keeps_last)
         if not trainer.sanity_checking:
             run.stale_validations = 0 if run.best_cer is None or cer < run.best_cer else run.stale_validations + 1
             trainer.should_stop |= self.is_finished

@@ -105,7 +105,7 @@ class TrainConfig:
     seed: int = 0
     """Seeds the weights, the order of the lines and their augmentation."""
     init: str | None = None
-    """A model to continue from; its alphabet is extended as needed."""
+    """A model to continue from, such as latin-script; its alphabet is extended as needed."""
     checkpoint_minutes: float = 10.0
     """Within a long epoch, save this often."""
     data: DataOptions = field(default_factory=DataOptions)
@@ -119,14 +119,20 @@ class TrainConfig:
     dtw: DtwSettings = field(default_factory=DtwSettings)
     deformation: DeformationSettings = field(default_factory=DeformationSettings)
     hmm: HmmSettings = field(default_factory=HmmSettings)
+    check_labels: bool = True
+    """At the end, read every training line once more and rank those whose texts are most likely wrong."""
 
     def __post_init__(self) -> None:
         check_settings(self, checkpoint_minutes=POSITIVE, seed=at_least(0))
         if self.model.freeze_encoder and self.init is None:
             raise InputError("model.freeze_encoder needs --init MODEL, or the encoder would stay random")
+        if self.data.sources and self.kind != "crnn":
+            raise InputError("data.sources is for networks. Give a baseline one corpus, with data.root")
 
 
-NETWORK_SECTIONS = ("recipe", "model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes")
+NETWORK_SECTIONS = (
+    "recipe", "model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes", "check_labels",
+)  # fmt: skip
 BASELINE_KINDS = ("dtw", "deformation", "hmm")
 
 

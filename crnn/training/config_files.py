@@ -10,13 +10,15 @@ from typing import Any
 import yaml
 
 import crnn
+from crnn.corpora.provenance import base_of
+from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
 from crnn.formats.model_file import read_model_file
 from crnn.formats.records import build, plain
 from crnn.formats.yaml_files import read_yaml
 from crnn.models.architecture import Block
 from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, NETWORK_SECTIONS, TrainConfig
-from crnn.training.recipes import is_set_by_recipes, usual_recipe, with_recipe
+from crnn.training.recipes import for_fine_tuning, is_set_by_recipes, usual_recipe, with_recipe
 from crnn.training.run_folder import CONFIG_NAME, RunFolder, unused_run_path
 
 logger = logging.getLogger(__name__)
@@ -26,7 +28,7 @@ Values = dict[str, Any]  # by dotted key
 # Data may move and devices be named otherwise, since the lines and the ranks are compared themselves.
 _FREE_KEYS = {
     "out", "init", "checkpoint_minutes", "data.root", "data.splits", "batch.workers", "trainer.accelerator",
-    "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices",
+    "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices", "check_labels",
 }  # fmt: skip
 _LIMITS = {"optimizer.patience", *(f"trainer.{key}" for key in BUDGET_KEYS)}
 
@@ -144,12 +146,12 @@ def _checked(values: Values, origin: object) -> Values:
         else:
             budgets = ("trainer.max_time", "trainer.max_epochs", "trainer.max_steps", "trainer.devices")
             raise unknown_key(key, [*defaults, *budgets], origin)
-    block_keys = [field.name for field in dataclasses.fields(Block)]
-    blocks = checked.get("model.encoder.blocks")
-    for block in blocks if isinstance(blocks, list) else ():
-        for key in block if isinstance(block, dict) else ():
-            if key not in block_keys:
-                raise unknown_key(str(key), block_keys, f"{origin}, model.encoder.blocks")
+    for list_key, kind in (("model.encoder.blocks", Block), ("data.sources", Source)):
+        names, items = [field.name for field in dataclasses.fields(kind)], checked.get(list_key)
+        for item in items if isinstance(items, list) else ():
+            for key in item if isinstance(item, dict) else ():
+                if key not in names:
+                    raise unknown_key(str(key), names, f"{origin}, {list_key}")
     return checked
 
 
@@ -185,13 +187,17 @@ def _defaults(given: Values, origin: str) -> Values:
     names: Values = {key: given[key] for key in ("recipe", "model.preset", "model.stack_preset") if key in given}
     named = build(TrainConfig, _nested(names), origin)
     recipe = named.recipe if "recipe" in given else usual_recipe(named.model.preset)
-    defaults = flattened(config_values(with_recipe(named.model, recipe)))
+    config = with_recipe(named.model, recipe)
+    start = None if given.get("init") is None else read_model_file(given["init"])
+    if start and base_of(start) and recipe == "fast":
+        config = for_fine_tuning(config)
+    defaults = flattened(config_values(config))
     if "optimizer.learning_rate" in given:
         defaults["optimizer.rate_pixels"] = None
     if any(f"trainer.{key}" in given for key in BUDGET_KEYS):
         defaults.pop("trainer.max_epochs", None)
-    if given.get("init") is not None:
-        header = read_model_file(given["init"]).header
+    if start:
+        header = start.header
         if header.kind != "crnn":
             raise InputError(f"{given['init']} is a {header.kind} model; --init needs one of crnn's networks.")
         defaults |= flattened(

@@ -27,7 +27,10 @@ from crnn.corpora.for_training import for_training
 from crnn.corpora.in_memory import corpus_of_pairs
 from crnn.corpora.published import missing_data
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
+from crnn.corpora.source_settings import Source
+from crnn.corpora.sources import read_for_training
 from crnn.errors import InputError
+from crnn.formats.records import build
 from crnn.imaging.lines import Prepared
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.reading import ImageLike
@@ -83,14 +86,17 @@ class TrainingSet(Dataset[TrainingBatch]):
 
     def __init__(self, lines: Lines, augment: Augmenter, seed: int, batch_pixels: int) -> None:
         self.lines, self.seed, self.batch_pixels = lines, seed, batch_pixels
-        self.preprocessing, self.text = lines.preprocessing, lines.text
+        self.preprocessing, self.text, self.has_sources = lines.preprocessing, lines.text, lines.has_sources
         self._augment = augment
 
     def __getitem__(self, key: tuple[int, list[int]]) -> TrainingBatch:
         (epoch, positions), lines = key, self.lines
         # The third word, since a batch of one would otherwise share a seed with its line, which takes the first two.
         shared = int(np.random.SeedSequence([self.seed, epoch, *positions]).generate_state(3)[2])
-        images = [self._augment(lines.cache[at].pixels, self.seed, epoch, at, batch_seed=shared) for at in positions]
+        images = []
+        for place, at in enumerate(positions):
+            turn = (shared, place) if lines.has_sources else ()  # a mix may draw a line twice in an epoch
+            images.append(self._augment(lines.cache[at].pixels, self.seed, epoch, at, *turn, batch_seed=shared))
         ids, texts = [lines.samples[at].id for at in positions], [lines.texts[at] for at in positions]
         padded = pad_lines(images, multiple_px=WIDTH_MULTIPLE_PX)
         return TrainingBatch(ids, texts, torch.from_numpy(padded.images), torch.from_numpy(padded.widths))
@@ -99,10 +105,8 @@ class TrainingSet(Dataset[TrainingBatch]):
 class ReadingSet(Dataset[ReadingBatch]):
     """Lines come from `cached` where they are read again and again, and else from their sources."""
 
-    def __init__(
-        self, samples: list[Sample], preprocessing: Preprocessing, text: TextNormalisation, cached: Lines | None = None
-    ) -> None:
-        self.preprocessing, self.text = preprocessing, text
+    def __init__(self, samples: list[Sample], data: "LineDataModule", cached: Lines | None = None) -> None:
+        self.preprocessing, self.text, self.has_sources = data.preprocessing, data.text, bool(data.corpus.parts)
         self._samples, self._cached = samples, cached
 
     def __getitem__(self, positions: list[int]) -> ReadingBatch:
@@ -154,8 +158,9 @@ class EpochBatches(_Batches):
     def _shuffled(self, epoch: int) -> Batches:
         lines, rng = self._lines, np.random.default_rng([self.seed, epoch])
         max_columns = self._settings.max_pixels // lines.preprocessing.height_px
-        batches = shuffled_batches(lines.cache.widths[lines.train], self._settings.size, max_columns, rng)
-        return [[lines.train[index] for index in batch] for batch in batches]
+        drawn = lines.of_epoch(self.seed, epoch)
+        batches = shuffled_batches(lines.cache.widths[drawn], self._settings.size, max_columns, rng)
+        return [[drawn[index] for index in batch] for batch in batches]
 
     def _keys(self) -> list[Any]:
         batches = with_count(self._shuffled(self.epoch), self._count, self._lines.cache.widths)
@@ -194,17 +199,21 @@ class LineDataModule(LightningDataModule):
         max_pixels = usual_pixels(height_px, width_scale) if max_pixels is None else max_pixels
         self._batch = BatchConfig(batch_size, max_pixels, workers)
         root = {"root": os.fspath(data)} if isinstance(data, str | os.PathLike) else {}
-        self._options = DataOptions(**data_options, **root)  # type: ignore[arg-type]
+        sources = build(tuple[Source, ...], data_options.pop("sources", ()), "sources")
+        self._options = DataOptions(**data_options, **root, sources=sources)  # type: ignore[arg-type]
         if not isinstance(augmentation, Augmenter):
             kind, words = "none" if augmentation is None else augmentation, self._options.level == "words"
             augmentation = Augmenter(kind, height_px, words, width_scale)
         self._augment = augmentation
-        if not isinstance(data, Corpus):
+        self._untranscribed: list[Sample] = []
+        if sources and isinstance(data, str | os.PathLike):
+            data = read_for_training(self._options)
+        elif not isinstance(data, Corpus):
+            if sources:
+                raise InputError("With sources, the data is the folder that their roots start at, such as '.'.")
             read = read_corpus(self._options) if isinstance(data, str | os.PathLike) else corpus_of_pairs(data)
             self._untranscribed = [sample for sample in read.samples if sample.text is None]
             data = for_training(read, self._options)
-        else:
-            self._untranscribed = []
         self.corpus = data
         self._train_loader: DataLoader | None = None
         self._resumed_epoch = 0
@@ -258,7 +267,7 @@ class LineDataModule(LightningDataModule):
         widths = lines.cache.widths[lines.valid]
         max_columns = min(_VALIDATION_PIXELS // self.preprocessing.height_px, widths.sum() // _rank_and_count()[1])
         batches = [[lines.valid[index] for index in batch] for batch in sorted_batches(widths, max_columns)]
-        return _loader(ReadingSet(lines.samples, self.preprocessing, self.text, lines), _Batches(batches))
+        return _loader(ReadingSet(lines.samples, self, lines), _Batches(batches))
 
     def test_dataloader(self) -> DataLoader:
         return self._in_order(self.corpus.split("test"), "test split")
@@ -272,7 +281,7 @@ class LineDataModule(LightningDataModule):
             raise InputError(f"{self._options.root or 'The data'} has no {wanted}.")
         size, positions = min(CHUNK_LINES, math.ceil(len(samples) / _rank_and_count()[1])), list(range(len(samples)))
         batches = [positions[start : start + size] for start in range(0, len(samples), size)]
-        return _loader(ReadingSet(samples, self.preprocessing, self.text), _Batches(batches))
+        return _loader(ReadingSet(samples, self), _Batches(batches))
 
 
 class _PublicDataModule(LineDataModule):

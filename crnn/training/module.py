@@ -16,6 +16,7 @@ from crnn.corpora.sample import Problem
 from crnn.decoding.best_path import best_path, frames_needed
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
+from crnn.evaluation.by_source import scores_by_source
 from crnn.evaluation.scores import Score
 from crnn.formats.atomic import refuse_existing
 from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_file
@@ -69,6 +70,7 @@ class CtcModule(LightningModule):
         self.settings = _optimizer_settings(optimizer)
         self.scored: dict[str, ScoredLine] = {}  # by id, in the latest validation or test
         self.score = Score.between([], [])  # of those lines
+        self.source_scores: dict[str, Score] = {}  # likewise, where they come from several sources
         self.used_share: Callable[[], float] | None = None  # of a budget that the Trainer does not know
         self._description: ModelFile | None = None  # the model without its weights, once it has met training lines
         self._rate = self.settings.learning_rate
@@ -134,7 +136,8 @@ class CtcModule(LightningModule):
         if missing := self.alphabet.missing_from([data.lines.alphabet.characters]):
             raise InputError(f"The module's alphabet lacks {''.join(missing)!r}. Build it with the data's alphabet.")
         known = trained_on(self._description) if self._description else ()
-        self._description = data.lines.with_provenance(ModelFile(self._header, {}), data.seed, known)
+        header = replace(self._header, provenance=self._description.header.provenance if self._description else {})
+        self._description = data.lines.with_provenance(ModelFile(header, {}), data.seed, known)
         step_pixels = data.batch_pixels * self.trainer.world_size * self.trainer.accumulate_grad_batches
         self._rate = self.settings.learning_rate * batch_factor(self.settings, step_pixels)
         if self._rate != self.settings.learning_rate:
@@ -260,6 +263,8 @@ class CtcModule(LightningModule):
             self.scored = {line_id: line for share in shares for line_id, line in share.items()}
         lines = self.scored.values()
         self.score = Score.between((line.reference for line in lines), (line.text for line in lines))
+        if self._has_sources:
+            self.source_scores = scores_by_source((key, line.reference, line.text) for key, line in self.scored.items())
         rates = {f"{split}/cer": self.score.cer, f"{split}/wer": self.score.wer}
         self.log_dict(rates, prog_bar=True, sync_dist=True, reduce_fx="max")  # every rank has the same
 
@@ -288,7 +293,7 @@ class CtcModule(LightningModule):
             kind, architecture = CUSTOM_KIND, {}
             self._grid = measured_grid(network, height_px, self.alphabet.class_count)
         self._header = Header(kind, architecture, self.alphabet.characters, data.preprocessing, data.text)
-        self.scored = {}
+        self.scored, self.source_scores, self._has_sources = {}, {}, data.has_sources
         if self._description and (changes := _changes(self._description.header, self._header)):
             if self.trainer.state.fn != "fit":
                 raise InputError(f"The data is not prepared as in training: {changes}. Give the datamodule the same.")

@@ -48,7 +48,7 @@ class ConsoleLog(Callback):
         self._epoch = self._progress.run.epoch + 1
         self._line_count = self._stretched = 0
         self._started_at = time.monotonic()
-        self._scores = ""
+        self._scores = self._source_scores = ""
 
     def on_train_batch_end(self, trainer: Trainer, _: Any, outputs: Any, batch: TrainingBatch, index: int) -> None:
         self.losses.append(self._progress.loss)
@@ -60,12 +60,15 @@ class ConsoleLog(Callback):
 
     def on_validation_end(self, _: Any, module: Any) -> None:
         self._scores = f"  valid CER {module.score.cer:.2%}  WER {module.score.wer:.2%}"
+        self._source_scores = "  ".join(f"{name} {score.cer:.2%}" for name, score in module.source_scores.items())
 
     def on_train_epoch_end(self, *_: Any) -> None:
         stretched = f"  {self._stretched} stretched" if self._stretched else ""
         elapsed = timedelta(seconds=round(self._progress.run.elapsed_s))
         figures = f"loss {np.mean(self.losses):.3f}  {self.lines_per_s:.1f} lines/s{self._scores}{stretched}"
         logger.info(f"epoch {self._epoch:3d}  {elapsed}  {figures}")
+        if self._source_scores:
+            logger.info(f"           CER by source: {self._source_scores}")
 
     def close(self) -> None:
         if self._bar.live.is_started:
@@ -96,6 +99,7 @@ class TensorBoardLog(Callback):
 
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
         self._scalars({"valid/cer": module.score.cer, "valid/wer": module.score.wer})
+        self._scalars({f"valid_cer/{name}": score.cer for name, score in module.source_scores.items()})
         if losses := [line.loss for line in module.scored.values() if line.loss is not None]:
             self._scalars({"valid/loss": np.mean(losses)})
         lines = self._data.lines

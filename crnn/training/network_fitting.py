@@ -17,6 +17,7 @@ from crnn.corpora.sample import Corpus, Problem
 from crnn.formats.model_file import ModelFile, read_model_file
 from crnn.models.devices import keep_freed_memory
 from crnn.text.alphabet import Alphabet
+from crnn.training import fine_tuning
 from crnn.training.callbacks import (
     Diverged,
     FailTogether,
@@ -106,8 +107,16 @@ def fit_network(
         resumption.prepare(resumed, module, trainer)
         data.batches.resumed_at = run.epoch, run.batch
     progress.batches_in_epoch = data.batches.count_in(run.epoch, trainer.world_size)
-    if progress.budget == Budget() and config.optimizer.schedule == "anneal":
-        progress.budget = Budget.default_for(data.batches.count_in(0, trainer.world_size))
+    is_annealed, is_fine_tuning = config.optimizer.schedule == "anneal", fine_tuning.applies(config, start)
+    if progress.budget == Budget() and is_annealed:
+        usual = Budget.default_for(data.batches.count_in(0, trainer.world_size))
+        progress.budget = fine_tuning.usual_budget(len(data.lines.train)) if is_fine_tuning else usual
+    if is_fine_tuning:
+        progress.keeps_last = is_annealed and fine_tuning.keeps_last_model(data.lines)
+        if "check_val_every_n_epoch" not in settings and not config.optimizer.patience:
+            trainer.check_val_every_n_epoch = fine_tuning.epochs_between_validations(data.lines)
+    elif start is None and corpus.layout != "synthetic":
+        fine_tuning.suggest_pretrained(data.lines)
     if progress.is_finished:
         logger.info("The run in %s has already finished.", folder.path)
         return device, data.lines
@@ -119,7 +128,7 @@ def fit_network(
         for part in (request, console, board, failure):
             after_fitting.callback(part.close)
         trainer.fit(module, datamodule=data, ckpt_path=folder.last_checkpoint if resumed else None)
-    if run.best_cer is not None:
+    if run.best_cer is not None and not progress.keeps_last:
         logger.info("The best model is from epoch %d.", run.best_epoch)
     return device, data.lines
 

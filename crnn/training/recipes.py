@@ -27,10 +27,12 @@ class _Adaptation:
 
 _ADAPTATIONS: dict[Preset, _Adaptation] = {
     "compact": _Adaptation(6e-3, 140_000),
+    "compact_medium": _Adaptation(3e-3, 400_000),
     "compact_large": _Adaptation(3e-3, 1_000_000),
     "puigcerver": _Adaptation(3e-3, 760_000, 12, 0.8, dropout=0.3, epochs=50),
     "wigington": _Adaptation(2e-3, 250_000, 8, 0.65, dropout=0.3, epochs=50),
 }
+_FINE_TUNING = _Adaptation(1e-3, 140_000)
 
 
 def usual_recipe(preset: Preset) -> Recipe:
@@ -41,6 +43,15 @@ def usual_recipe(preset: Preset) -> Recipe:
 def with_recipe(model: ModelConfig, recipe: Recipe) -> TrainConfig:
     """The defaults of a run that trains `model` by `recipe`."""
     return _thesis(model) if recipe == "thesis" else _fast(model)
+
+
+def for_fine_tuning(config: TrainConfig) -> TrainConfig:
+    """The defaults of `fast`, changed for the weights of a bundled model."""
+    pixels = _FINE_TUNING.max_pixels
+    optimizer = replace(
+        config.optimizer, learning_rate=_FINE_TUNING.learning_rate, shortcut_weight=0.0, rate_pixels=pixels
+    )
+    return replace(config, optimizer=optimizer, batch=BatchConfig(max_pixels=pixels), trainer={})
 
 
 def usual_pixels(height_px: int, width_scale: float = 1.0) -> int:

@@ -1,6 +1,7 @@
 """A training run from start to end, for any kind of recogniser."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -8,16 +9,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crnn.batching.lines import Lines
-from crnn.corpora.detection import read_corpus
-from crnn.corpora.for_training import empty_training_split, for_training
+from crnn.corpora.for_training import empty_training_split
+from crnn.corpora.sample import Sample
+from crnn.corpora.sources import read_for_training, root_of, source_name
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
+from crnn.evaluation.by_source import scores_by_source
 from crnn.evaluation.report.page import write_suspects_page
+from crnn.evaluation.scores import Score
 from crnn.progress import track
-from crnn.recognition.evaluating import evaluate
+from crnn.recognition.evaluating import Evaluation, evaluate
 from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.reporting import shown_suspects
 from crnn.recognition.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
+from crnn.training import fine_tuning
 from crnn.training.config import Budget, TrainConfig
 from crnn.training.config_files import require_same_config
 from crnn.training.run_folder import RunFolder, is_main_process
@@ -58,11 +63,13 @@ def train(
     Budget.from_trainer_settings(config.trainer)
     if folder.config.is_file():
         require_same_config(config, folder)
+    is_fine_tuning = fine_tuning.applies(config, fine_tuning.starting_model(config, folder))
     # The nearest-neighbour baselines tune nothing, and their published figures use all training data.
-    corpus = for_training(read_corpus(config.data), config.data, config.kind in ("crnn", "hmm"))
+    corpus = read_for_training(config.data, config.kind in ("crnn", "hmm"), sparing=is_fine_tuning)
     if not corpus.split("train"):
         raise empty_training_split(corpus, config.data, [])
-    folder.refuse_inside(str(config.data.root))
+    for root in [root_of(source, config.data) for source in config.data.sources] or [str(config.data.root)]:
+        folder.refuse_inside(root)
 
     with ExitStack() as until_the_end:
         if config.kind == "crnn":
@@ -77,11 +84,17 @@ def train(
             return Run(folder.path, {}, [])
 
         recognizer = Recognizer.load(folder.model, device)
+        start = _starting_recognizer(config, device)
         metrics, examples = {}, []
         for split in ("valid", "test"):
             if samples := corpus.split(split):
                 scored = evaluate(recognizer, samples, ReadingOptions(), split)
                 metrics[split] = scored.summary
+                if corpus.parts:
+                    metrics[split]["sources"] = _by_source(samples, scored)
+                if start:
+                    before = Score.between(scored.references, _readings(start, scored.samples, recognizer))
+                    metrics[split]["before"] = {"cer": before.cer, "wer": before.wer}
                 examples = list(
                     zip(
                         scored.references[:_EXAMPLE_COUNT],
@@ -90,13 +103,35 @@ def train(
                     )
                 )
         folder.record_metrics(metrics)
-        if lines:
+        if lines and config.check_labels:
             _record_suspects(recognizer, lines, folder)
     rates = {f"best/{split}_{rate}": metrics[split][rate] for split in metrics for rate in ("cer", "wer")}
     for each in loggers:
         each.log_metrics(rates)
         each.finalize("success")
     return Run(folder.path, metrics, examples)
+
+
+def _starting_recognizer(config: TrainConfig, device: str) -> Recognizer | None:
+    try:
+        return None if config.init is None else Recognizer.load(config.init, device)
+    except InputError as error:  # it may have gone since the run began
+        logger.warning("The errors before training are not measured. %s", error)
+        return None
+
+
+def _readings(start: Recognizer, samples: Sequence[Sample], trained: Recognizer) -> list[str]:
+    """By best path and in the same text form as the trained model's, so that the two compare."""
+    results = start.results(samples, ReadingOptions(decoder="best_path"))
+    results = track(results, "Reading with the starting model", len(samples))
+    return [trained.model.header.text.apply(result.transcription.text) for result in results]
+
+
+def _by_source(samples: Sequence[Sample], scored: Evaluation) -> dict[str, dict[str, float]]:
+    texts = (line.text for line in scored.transcriptions)
+    scores = scores_by_source(zip((line.id for line in samples), scored.references, texts, strict=True))
+    counts = Counter(source_name(line.id) for line in samples)
+    return {name: {"cer": score.cer, "wer": score.wer, "lines": counts[name]} for name, score in scores.items()}
 
 
 def _record_suspects(recognizer: Recognizer, lines: Lines, folder: RunFolder) -> None:

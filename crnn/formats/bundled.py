@@ -1,0 +1,10 @@
+"""The trained models that come with the package."""
+
+from pathlib import Path
+
+LATIN_SCRIPT = "latin-script"
+_FOLDER = Path(__file__).parents[1] / "pretrained"
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.safetensors"))}

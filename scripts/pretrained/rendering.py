@@ -1,0 +1,39 @@
+"""Folders of rendered lines, each with a table of its texts."""
+
+import random
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from crnn.formats.atomic import write_atomically
+from crnn.formats.text_files import read_rows
+from crnn.progress import track
+from pretrained.paper import scanned
+from pretrained.texts import random_line
+from pretrained.writing import HEIGHT_PX, Face, written
+
+LABELS_NAME = "labels.tsv"
+_LINES_IN_FOLDER = 1000
+
+
+def is_rendered(folder: Path, count: int) -> bool:
+    return (folder / LABELS_NAME).exists() and len(read_rows(folder / LABELS_NAME)) == 1 + count
+
+
+def render(folder: Path, languages: dict[str, int], count: int, faces: list[Face]) -> None:
+    """`languages` have their shares. The folder's name seeds it, and its table is written last."""
+    rng = random.Random(folder.name)
+    rows, neighbour = ["file\ttext\n"], np.zeros((HEIGHT_PX, 1), np.uint8)
+    for index in track(range(count), f"Rendering {folder.name}"):
+        ink = None
+        while ink is None:
+            text = random_line(rng.choices(list(languages), list(languages.values()))[0], rng)
+            ink = written(text, faces, rng)
+        name = f"{index // _LINES_IN_FOLDER:03}/{index:06}.jpg"
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        pixels = scanned(ink, neighbour, np.random.default_rng(rng.getrandbits(32)))
+        cv2.imwrite(str(folder / name), pixels, (cv2.IMWRITE_JPEG_QUALITY, rng.randint(60, 95)))
+        rows.append(f"{name}\t{text}\n")
+        neighbour = ink
+    write_atomically(folder / LABELS_NAME, "".join(rows))

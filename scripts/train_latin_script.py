@@ -1,0 +1,89 @@
+"""Train the bundled recogniser from its sources, and write WORK/latin-script.safetensors.
+
+It fetches the corpora and fonts, renders lines, trains a first model, drops the lines whose texts that model finds
+wrong, and trains on. Started again, it continues where it stopped. crnn/pretrained/latin-script.md says what it needs.
+"""
+
+import argparse
+import logging
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from experiments.bench import IAM, IAM_SAMPLE, WASHINGTON
+from pretrained.gathering import gather_corpora, gather_faces
+from pretrained.rendering import is_rendered, render
+
+from crnn import InputError
+from crnn.formats.atomic import write_atomically
+from crnn.formats.bundled import LATIN_SCRIPT
+from crnn.formats.model_file import read_model_file
+from crnn.formats.records import plain
+from crnn.training import load_config
+from crnn.training.config_files import config_yaml
+
+LANGUAGES = {
+    "rendered-english": {"en": 1},
+    "rendered-german": {"de": 1},
+    "rendered-other": {"es": 4, "it": 4, "pt": 3, "nl": 3, "fr": 2, "sv": 2, "pl": 2}
+    | dict.fromkeys(("da", "nb", "fi", "cs", "hu", "ca"), 1),
+}
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    rendered_lines: tuple[int, int, int]  # for each of LANGUAGES
+    settings: dict[str, Any]
+
+
+FIRST = Stage("first", (20_000, 5_000, 7_000), {"trainer.max_epochs": 5})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, metavar="WORK")
+    parser.add_argument("--validation", type=Path, metavar="DATA", help="also validate on IAM and Washington from here")
+    arguments = parser.parse_args()
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("crnn").setLevel(logging.INFO)
+    work = arguments.work.resolve()
+    try:
+        gather_corpora(work / "corpora")
+        (work / "corpora/wrong-labels.tsv").touch()
+        run = train_stage(FIRST, work, arguments.validation)
+        bundle(run, work / f"{LATIN_SCRIPT}.safetensors")
+    except (InputError, subprocess.CalledProcessError) as error:
+        sys.exit(str(error))
+
+
+def train_stage(stage: Stage, work: Path, validation: Path | None) -> Path:
+    run, sources = work / stage.name, plain(load_config("latin_script").data.sources)
+    if (run / "metrics.json").exists():
+        return run
+    for (name, languages), count in zip(LANGUAGES.items(), stage.rendered_lines, strict=True):
+        if not is_rendered(work / "corpora" / name, count):
+            render(work / "corpora" / name, languages, count, gather_faces(work / "fonts"))
+    if validation:
+        sources.append({"root": str(validation.resolve() / IAM), "splits": IAM_SAMPLE.partition("/")[2], "weight": 0})
+        sources.append({"root": str(validation.resolve() / WASHINGTON), "name": "washington", "weight": 0})
+    config = load_config("latin_script", {"data.root": work / "corpora", "data.sources": sources, **stage.settings})
+    write_atomically(path := work / f"{stage.name}.yaml", config_yaml(config))
+    # Lightning starts the second process by repeating the command, which must therefore be nothing but the training.
+    subprocess.run([sys.executable, "-m", "crnn", "train", "--config", path, "--out", run, "--resume"], check=True)
+    return run
+
+
+def bundle(run: Path, path: Path) -> None:
+    """Without the table of splits, which no user's data matches. The digests of the training lines stay."""
+    model = read_model_file(run)
+    provenance = model.header.provenance | {"base": LATIN_SCRIPT}
+    provenance["sources"] = [{key: each[key] for key in ("name", "weight")} for each in provenance["sources"]]
+    model = replace(model, header=replace(model.header, provenance=provenance))
+    model.with_part("provenance", {"trained_on": model.part("provenance")["trained_on"]}).save(path)
+
+
+if __name__ == "__main__":
+    main()
