@@ -14,7 +14,7 @@ from experiments.bench import Bench, Row, print_table
 
 from crnn import InputError
 
-FAMILIES = ("compact", "named", "dtw", "deformation", "hmm")
+FAMILIES = ("compact", "latin_script", "named", "dtw", "deformation", "hmm")
 
 
 def main() -> int:

@@ -1,7 +1,7 @@
 """Train the bundled recogniser from its sources, and write WORK/latin-script.safetensors.
 
-It fetches the corpora and fonts, renders lines, trains a first model, drops the lines whose texts that model finds
-wrong, and trains on. Started again, it continues where it stopped. crnn/pretrained/latin-script.md says what it needs.
+It fetches the corpora and fonts, renders lines, and trains. Started again, it continues where it stopped.
+crnn/pretrained/latin-script.md says what it needs.
 """
 
 import argparse
@@ -39,7 +39,7 @@ class Stage:
     settings: dict[str, Any]
 
 
-FIRST = Stage("first", (20_000, 5_000, 7_000), {"trainer.max_epochs": 5})
+FIRST = Stage("first", (20_000, 5_000, 7_000), {"trainer.max_epochs": 6})
 
 
 def main() -> None:

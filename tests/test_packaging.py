@@ -18,7 +18,7 @@ def test_help_does_not_wait_for_torch(command):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_trains_from_a_packaged_config(source, tmp_path):
+def test_an_installed_copy_has_its_configs_templates_and_models(source, tmp_path):
     def run(*command, **options):
         return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True, **options).stdout
 
@@ -38,5 +38,8 @@ def test_an_installed_copy_trains_from_a_packaged_config(source, tmp_path):
     run(*crnn, "train", "--config", "demo", "--data.root", "synthetic:4", "--trainer.max_steps", "2", **installed)
     (tmp_path / "a.tsv").write_text("1\tword\n")
     run(*crnn, "score", "a.tsv", "a.tsv", "--report", "report.html", **installed)
+    image = ROOT / "tests/fixtures/format_1/lines/04.png"
+    assert run(*crnn, "predict", "latin-script", image, **installed).endswith("these next yes must\n")
+    assert (tmp_path / "site/crnn/pretrained/latin-script.md").is_file()
     assert (tmp_path / "runs/demo/model.safetensors").is_file()
     assert "<style>" in (tmp_path / "report.html").read_text(encoding="utf-8")

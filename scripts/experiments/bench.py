@@ -59,7 +59,7 @@ class Bench:
         logging.getLogger("crnn").setLevel(logging.INFO)
         return cls(data.resolve(), work.resolve())
 
-    def train(self, name: str, config: str, root: str, overrides: Mapping[str, Any] | None = None) -> Trained:
+    def train(self, name: str, config: str | None, root: str, overrides: Mapping[str, Any] | None = None) -> Trained:
         """Train and score `config` on `root` below the data folder. A finished run of this `name` is reused."""
         folder = self.work / name
         settings = load_config(config, {"data.root": self.data / root, "out": folder, **(overrides or {})})

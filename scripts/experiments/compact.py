@@ -1,6 +1,5 @@
-"""The compact network: accuracy for the time, its preprocessing, fine-tuning, confidences, suspects and export."""
+"""The compact network: accuracy for the time, its preprocessing, confidences, suspects and export."""
 
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,7 +25,6 @@ from experiments.bench import (
 )
 
 _TEN_MINUTES = {"trainer.max_time": "00:00:10:00"}
-_FINE_TUNING_LINES = 50
 _STEPS = ("enhance_contrast", "correct_slant", "normalise_profile")
 
 
@@ -98,22 +96,6 @@ def _preprocessing_rows(bench: Bench) -> Iterator[Row]:
         complete = complete or score
 
 
-def _fine_tuning_rows(bench: Bench) -> Iterator[Row]:
-    fold, lists = bench.data / WASHINGTON / "sets/cv1", bench.work / "washington_few_lines"
-    lists.mkdir(exist_ok=True)
-    for split in ("valid", "test"):
-        shutil.copyfile(fold / f"{split}.txt", lists / f"{split}.txt")
-    (lists / "train.txt").write_text("\n".join((fold / "train.txt").read_text().split()[:_FINE_TUNING_LINES]))
-    shared = {"data.splits": lists, "trainer.max_epochs": 40, "trainer.check_val_every_n_epoch": 10}
-    scratch = None
-    for name, start in (("scratch", {}), ("IAM", {"init": _iam_sample(bench).folder})):
-        run = bench.train(f"compact_few_lines_from_{name}", "compact", WASHINGTON, shared | start)
-        score = bench.evaluate(run.folder, WASHINGTON).score
-        note = f"{run.seconds:.0f} s" + (f"; p = {compare(scratch, score).p_cer:.1g}" if scratch else "")
-        yield Row(f"Washington, {_FINE_TUNING_LINES} lines", f"40 epochs from {name}", with_interval(score), note=note)
-        scratch = score
-
-
 def _confidence_rows(bench: Bench) -> Iterator[Row]:
     for data, run, root in _line_models(bench):
         result = bench.evaluate(run.folder, root)
@@ -163,7 +145,6 @@ PARTS = {
     "iam": _iam_rows,
     "gtp": _gtp_rows,
     "preprocessing": _preprocessing_rows,
-    "fine_tuning": _fine_tuning_rows,
     "confidence": _confidence_rows,
     "suspects": _suspects_rows,
     "export": _export_rows,

@@ -35,7 +35,7 @@ class Face:
         font = ImageFont.truetype(path, round(200 * scale))
         # Some fonts list characters that they leave empty.
         listed = (chr(code) for code in TTFont(path, lazy=True).getBestCmap() if code < 0x220)
-        characters = frozenset(c for c in listed if c == " " or font.getmask(c).getbbox())
+        characters = frozenset(c for c in listed if c == " " or (c.isprintable() and font.getmask(c).getbbox()))
         return cls(font, characters, style, BASELINE_PX - round(bottom * scale))
 
 

@@ -1,0 +1,63 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from PIL import Image, ImageFont
+
+from crnn import Recognizer
+from crnn.corpora.synthetic import render_line
+from crnn.formats.bundled import bundled_models
+from crnn.formats.model_file import read_model_file
+from crnn.training import load_config
+
+ROOT = Path(__file__).parents[1]
+TEXT = "The quick brown fox jumps over the lazy dog"
+
+
+@pytest.fixture
+def line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(render_line(TEXT, ImageFont.load_default(40))).save("line.png")
+    return "line.png"
+
+
+def test_the_name_is_a_model_from_any_folder(cli, line):
+    assert cli("predict", "latin-script", line).out == f"line.png\t{TEXT}\n"
+
+
+def test_a_path_of_that_name_comes_first(line, tiny_model):
+    Path("latin-script").mkdir()
+    shutil.copy(tiny_model, "latin-script")
+    assert Recognizer.load("latin-script").model.header.alphabet == read_model_file(tiny_model).header.alphabet
+
+
+def test_a_misspelt_name_is_answered_with_the_right_one(cli, line):
+    outcome = cli("predict", "latin_script", line)
+    assert outcome.code == 2 and "latin-script" in outcome.err
+
+
+def test_it_exports_to_onnx(cli, line):
+    assert cli("export", "latin-script", "--out", "model.onnx").code == 0
+    assert cli("predict", "model.onnx", line).out == f"line.png\t{TEXT}\n"
+
+
+def test_it_is_small_and_holds_no_path():
+    path = bundled_models()["latin-script"]
+    assert path.stat().st_size <= 12_000_000
+    assert "/" not in json.dumps(read_model_file(path).header.provenance["sources"])
+
+
+def test_the_card_credits_every_source_that_the_model_was_trained_on():
+    card = (ROOT / "crnn/pretrained/latin-script.md").read_text(encoding="utf-8")
+    with (ROOT / "scripts/pretrained/corpora.tsv").open(encoding="utf-8") as table:
+        commits = {row["name"]: row["commit"] for row in csv.DictReader(table, delimiter="\t")}
+    trained = {each["name"] for each in read_model_file("latin-script").header.provenance["sources"] if each["weight"]}
+    assert trained == {source.name for source in load_config("latin_script").data.sources if source.weight}
+    assert all(name.startswith("rendered") or commits[name] in card for name in trained)
+
+
+@pytest.mark.realdata
+def test_it_reads_a_hand_that_it_has_never_seen(real_data):
+    assert Recognizer.load("latin-script").evaluate(real_data / "washingtondb-v1.0", "valid").cer < 0.18
