@@ -39,7 +39,7 @@ class Stage:
     settings: dict[str, Any]
 
 
-FIRST = Stage("first", (20_000, 5_000, 7_000), {"trainer.max_epochs": 6})
+FIRST = Stage("first", (20_000, 5_000, 7_000), {"trainer.max_epochs": 5})
 
 
 def main() -> None:
