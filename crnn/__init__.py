@@ -6,8 +6,8 @@ from crnn.errors import InputError
 from crnn.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from crnn.recognition import Recognizer, Transcription
+    from crnn.recognition import PageReader, Recognizer, Transcription
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Recognizer", "Transcription"]
-__getattr__ = lazy_exports(__name__, {"Recognizer": "recognition", "Transcription": "recognition"})
+__all__ = ["InputError", "PageReader", "Recognizer", "Transcription"]
+__getattr__ = lazy_exports(__name__, dict.fromkeys(("PageReader", "Recognizer", "Transcription"), "recognition"))

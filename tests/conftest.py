@@ -32,7 +32,7 @@ def simulation(request, monkeypatch):
     from tests import simulated_gpu
 
     monkeypatch.setattr(
-        "crnn.training.network_fitting.new_trainer",
+        "crnn.training.fitting.new_trainer",
         lambda settings: new_trainer(simulated_gpu.trainer_settings(settings)),
     )
     return simulated_gpu

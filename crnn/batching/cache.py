@@ -30,11 +30,10 @@ from platformdirs import user_cache_path
 import crnn
 from crnn.batching.loading import LineReader
 from crnn.corpora.checking import room_in
-from crnn.corpora.provenance import content_digest, digest_of
+from crnn.corpora.provenance import content_digest, digest_of, geometry_digest
 from crnn.corpora.sample import Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
-from crnn.formats.page import Page
 from crnn.imaging.lines import PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.sources import ImageSource
@@ -54,7 +53,7 @@ class LineCache:
     """The prepared lines of `samples`, by position."""
 
     def __init__(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
-        self.path = _cache_folder() / (_key(samples, preprocessing) + _SUFFIX)
+        self.path = cache_folder("lines") / (_key(samples, preprocessing) + _SUFFIX)
         self._height_px = preprocessing.height_px
         with _one_builder_if_possible(self.path.with_suffix(".lock")):
             index = self._read_index() or self._build(samples, preprocessing)
@@ -88,7 +87,7 @@ class LineCache:
             return None
 
     def _build(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> dict[str, list]:
-        _tidy(self.path.parent)
+        tidy(self.path.parent, _SUFFIX)
         with replacing(self.path, unless=lambda: self._read_index() is not None) as stream:
             _write(stream, samples, preprocessing)
         if (index := self._read_index()) is None:
@@ -133,7 +132,7 @@ def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preproces
         else:
             stream.write(line.pixels.tobytes())
             width, digest = line.width_px, content_digest(line)
-        row = {"widths": width, "digests": digest, "rooms": room, "sources": _source_digest(sample, content)}
+        row = {"widths": width, "digests": digest, "rooms": room, "sources": source_digest(sample, content)}
         for key, value in row.items():
             index[key].append(value)
         if sample.on_page and (placement := sample.on_page[0].placement):
@@ -155,22 +154,22 @@ def _one_builder_if_possible(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _tidy(folder: Path) -> None:
+def tidy(folder: Path, suffix: str) -> None:
     """Remove what killed processes left, and files that nobody has used for long."""
-    for pattern, kept_s in ((f"*{_SUFFIX}", _KEPT_UNUSED_S), (f".*{_SUFFIX}.*{PARTIAL_SUFFIX}", _ABANDONED_S)):
+    for pattern, kept_s in ((f"*{suffix}", _KEPT_UNUSED_S), (f".*{suffix}.*{PARTIAL_SUFFIX}", _ABANDONED_S)):
         for path in folder.glob(pattern):
             with suppress(OSError):
                 if time.time() - max(path.stat().st_mtime, path.stat().st_atime) > kept_s:
                     path.unlink()
 
 
-def _cache_folder() -> Path:
-    folder = Path(os.environ.get("CRNN_CACHE_DIR") or user_cache_path("crnn")) / "lines"
+def cache_folder(name: str) -> Path:
+    folder = Path(os.environ.get("CRNN_CACHE_DIR") or user_cache_path("crnn")) / name
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     if os.access(folder, os.W_OK):
         return folder
-    logger.warning("Cannot write to %s, so lines are cached for this run only. Set CRNN_CACHE_DIR.", folder)
+    logger.warning("Cannot write to %s, so %s are cached for this run only. Set CRNN_CACHE_DIR.", folder, name)
     temporary = tempfile.TemporaryDirectory(prefix="crnn-")
     _temporary_folders.append(temporary)
     return Path(temporary.name)
@@ -183,11 +182,11 @@ def _key(samples: Sequence[Sample], preprocessing: Preprocessing) -> str:
     digest = hashlib.blake2b(repr((crnn.__version__, _REVISION, preprocessing)).encode(), digest_size=16)
     state = lru_cache(maxsize=1)(methodcaller("state"))  # a page's lines come in a row
     for sample in samples:
-        digest.update(str(_source_digest(sample, state)).encode())
+        digest.update(str(source_digest(sample, state)).encode())
     return digest.hexdigest()
 
 
-def _source_digest(sample: Sample, describe: Callable[[ImageSource], object]) -> int:
+def source_digest(sample: Sample, describe: Callable[[ImageSource], object]) -> int:
     """Checkpoints store it, so the same source must give the same one in every release."""
     source, region = sample.source, sample.region
     parts: list[object] = []
@@ -198,13 +197,5 @@ def _source_digest(sample: Sample, describe: Callable[[ImageSource], object]) ->
     if region is not None:
         parts += [None if part is None else np.asarray(part, float).tolist() for part in astuple(region)]
     if sample.on_page is not None:
-        parts += [_geometry_digest(sample.on_page[0].page), sample.on_page[1]]
+        parts += [geometry_digest(sample.on_page[0].page), sample.on_page[1]]
     return digest_of(repr(parts))
-
-
-@lru_cache(maxsize=1)
-def _geometry_digest(page: Page) -> int:
-    """Of all its lines, since they are fitted to the ink together."""
-    shapes = ((line.orientation, line.box, line.polygon, line.baseline) for line in page.lines)
-    values = [None if part is None else np.asarray(part, float).tolist() for shape in shapes for part in shape]
-    return digest_of(repr((page.size, page.units_per_inch, values)))

@@ -4,10 +4,8 @@ import logging
 from collections.abc import Iterable
 from itertools import groupby
 
-import numpy as np
-
 from crnn.batching.cache import JoinedCache, LineCache
-from crnn.batching.mixing import drawn_lines, line_shares
+from crnn.batching.mixing import drawn_lines, source_shares
 from crnn.corpora.checking import why_unusable
 from crnn.corpora.detection import report_problems
 from crnn.corpora.for_training import empty_training_split, report_skipped
@@ -16,7 +14,6 @@ from crnn.corpora.provenance import label_digest, with_provenance
 from crnn.corpora.published import described_split
 from crnn.corpora.sample import Corpus, DataOptions, Problem
 from crnn.corpora.sources import source_name, why_skipped
-from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
 from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
@@ -59,18 +56,7 @@ class Lines:
         if not self.valid:
             logger.warning("There are too few lines to hold any out: validating on the training lines.")
             self.valid = self.train
-        self._shares = self._mixed() if corpus.parts else None
-
-    def _mixed(self) -> np.ndarray:
-        hands = [(source_name(self.samples[at].id), self.samples[at].group) for at in self.train]
-        weights = {name: part.source.weight for name, part in self._corpus.parts.items() if part.source.weight}
-        for name, weight in weights.items():
-            own = [hand for source, hand in hands if source == name]
-            if not own:
-                raise InputError(f"The source {name} has no usable training lines. Give it the weight 0, or remove it.")
-            share = weight / sum(weights.values())
-            logger.info(f"{name}: {share:.1%} of the draws. Lines: {len(own):,}. Hands: {len(set(own)):,}.")
-        return line_shares(hands, weights)
+        self._shares = source_shares(corpus, [self.samples[at] for at in self.train]) if corpus.parts else None
 
     def of_epoch(self, seed: int, epoch: int) -> list[int]:
         """Each training line once, unless sources are mixed."""

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from crnn.corpora.documents import Document
-from crnn.corpora.page_fitting import fit_page
+from crnn.corpora.page_fitting import fit_to_image
 from crnn.corpora.sample import Problem, Sample
 from crnn.errors import InputError
 from crnn.imaging.cut_outs import without_black_outside
 from crnn.imaging.cutting import cut_line
-from crnn.imaging.frames import Frame
 from crnn.imaging.lines import LineImage, PenTrace, Prepared, Region
 from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page
 from crnn.imaging.sources import ImageSource
@@ -42,8 +41,7 @@ class LineReader:
             return cut_line(pixels, sample.region)
         if not self._quiet and looks_like_a_page(pixels):
             logger.warning(
-                "%s looks like a whole page, but crnn reads single lines. Find the lines with eScriptorium, "
-                "Transkribus or kraken, and pass the ALTO or PAGE file that they export.",
+                "%s looks like a whole page, but it is read as a single line. `crnn read` finds a page's lines.",
                 sample.id,
             )
         return LineImage(without_black_outside(pixels))
@@ -75,12 +73,9 @@ class LineReader:
     def _fitted(self, document: Document, pixels: np.ndarray) -> list[Region]:
         if document is not self._document:
             self._document = document
-            size = (pixels.shape[1], pixels.shape[0])
             frame = document.image.frame() if document.image else None
-            if frame is None or frame.size != size:  # a PNG may have its EXIF data behind the pixels
-                frame = Frame(size)
             try:
-                document.placement, self._regions = fit_page(document.page, pixels, frame)
+                document.placement, self._regions = fit_to_image(document.page, pixels, frame)
                 document.say_once(() if self._quiet else document.placement.findings)
             except InputError as error:
                 self._regions = str(error)

@@ -1,11 +1,33 @@
 """Which lines make an epoch, where several sources are mixed."""
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from crnn.corpora.sample import Corpus, Sample
+from crnn.corpora.sources import source_name
+from crnn.errors import InputError
+
+logger = logging.getLogger(__name__)
+
 MOST_LINES_IN_EPOCH = 20_000  # so that a large mix is still validated often
+
+
+def source_shares(corpus: Corpus, train: Sequence[Sample]) -> np.ndarray:
+    """The `line_shares` of a joined corpus's usable training samples. It tells the user the mix."""
+    hands = [(source_name(sample.id), sample.group) for sample in train]
+    weights = {name: part.source.weight for name, part in corpus.parts.items() if part.source.weight}
+    for name, weight in weights.items():
+        own = [hand for source, hand in hands if source == name]
+        if not own:
+            raise InputError(
+                f"The source {name} has no usable training {corpus.unit}. Give it the weight 0, or remove it."
+            )
+        sizes = f"{corpus.unit.capitalize()}: {len(own):,}. Hands: {len(set(own)):,}"
+        logger.info(f"{name}: {weight / sum(weights.values()):.1%} of the draws. {sizes}.")
+    return line_shares(hands, weights)
 
 
 def line_shares(lines: Sequence[tuple[str, str]], weights: Mapping[str, float]) -> np.ndarray:

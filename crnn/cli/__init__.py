@@ -13,7 +13,8 @@ import crnn
 from crnn.errors import InputError
 
 _COMMANDS = {
-    "train": "train a recogniser",
+    "read": "find the lines on scans or in a PDF, and transcribe them",
+    "train": "train a recogniser or a line finder",
     "predict": "transcribe lines",
     "evaluate": "measure a model's error rates",
     "score": "score any system's output, or test the difference between two",

@@ -2,6 +2,8 @@
 
 import argparse
 import difflib
+import glob
+import os
 from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -70,6 +72,16 @@ def data_options(parsed: argparse.Namespace) -> dict[str, Any]:
     """The `--data.*` options that were given, by their name in DataOptions."""
     given = {key: value for key, value in vars(parsed).items() if key.startswith("data.") and value is not None}
     return {key.removeprefix("data."): value for key, value in given.items()}
+
+
+def expanded(roots: Sequence[str]) -> list[str]:
+    """Windows's shells leave patterns to the program."""
+    paths = []
+    for root in roots:
+        path = Path(root).expanduser()
+        is_pattern = glob.escape(root) != root and not os.path.exists(path)  # noqa: PTH110 (never raises)
+        paths += (is_pattern and sorted(glob.glob(str(path), recursive=True))) or [root]  # noqa: PTH207
+    return paths
 
 
 def new_report(name: str | None) -> Path | None:

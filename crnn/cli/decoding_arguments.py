@@ -1,4 +1,4 @@
-"""The options of `predict` and `evaluate` that choose how a line is read."""
+"""The options of `predict`, `read` and `evaluate` that choose how a line is read."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from crnn.recognition.recognizer import Recognizer
 
 
-def add_decoding_options(parser: Parser) -> None:
+def add_decoding_options(parser: Parser, with_alternatives: bool = True) -> None:
     parser.add_device()
     every = parser.add_argument_group("decoding")
-    every.add_argument("--nbest", type=int, default=1, metavar="N", help="keep the N best texts of each line")
+    if with_alternatives:
+        every.add_argument("--nbest", type=int, default=1, metavar="N", help="keep the N best texts of each line")
     every.add_argument(
         "--lexicon",
         metavar="FILE",
@@ -35,7 +36,7 @@ def add_decoding_options(parser: Parser) -> None:
 def reading_options(parsed: argparse.Namespace, recognizer: "Recognizer") -> ReadingOptions:
     """Raises InputError for options that do not fit each other or the model."""
     options = ReadingOptions(
-        nbest=parsed.nbest,
+        nbest=getattr(parsed, "nbest", 1),
         lexicon=recognizer.lexicon_entries(parsed.lexicon),
         level=getattr(parsed, "data.level", None),
         **{name: getattr(parsed, name) for name in NETWORK_OPTIONS},

@@ -1,4 +1,4 @@
-"""Measure a model's character and word error rates on transcribed lines."""
+"""Measure a model's character and word error rates on transcribed lines, or how well a line finder finds them."""
 
 import json
 import logging
@@ -25,9 +25,15 @@ def main(arguments: Sequence[str]) -> int:
 
     from crnn.corpora.detection import report
     from crnn.corpora.provenance import TRAINING_SPLITS, read_corpus_for, select_split
+    from crnn.formats.model_file import FINDER_KIND
+    from crnn.recognition.engines import kind_of
     from crnn.recognition.evaluating import evaluate
     from crnn.recognition.recognizer import Recognizer
 
+    if kind_of(parsed.model) == FINDER_KIND:
+        from crnn.cli import evaluate_finder
+
+        return evaluate_finder.run(parser, parsed)
     recognizer = Recognizer.load(parsed.model, parsed.device)
     options = reading_options(parsed, recognizer)
     corpus = read_corpus_for(recognizer.model, parsed.data, data_options(parsed))

@@ -19,7 +19,7 @@ def main(arguments: Sequence[str]) -> int:
     parsed = parser.parse(arguments)
 
     from crnn.formats.atomic import refuse_existing, write_atomically
-    from crnn.formats.model_file import model_path, read_model_file
+    from crnn.formats.model_file import FINDER_KIND, model_path, read_model_file
 
     # Models are told apart by their suffix when they are loaded.
     suffix = parsed.out.suffix.lower()
@@ -37,7 +37,13 @@ def main(arguments: Sequence[str]) -> int:
         model = model_in_checkpoint(source)
     else:
         model = read_model_file(source)
-    if as_onnx:
+    if as_onnx and model.header.kind == FINDER_KIND:
+        from crnn.layout.onnx_export import finder_onnx_bytes
+
+        if parsed.int8:
+            raise InputError("--int8 is for recognisers, since a line finder has only convolutions. Remove it.")
+        content = finder_onnx_bytes(model, source)
+    elif as_onnx:
         from crnn.recognition.onnx_export import onnx_bytes
 
         content = onnx_bytes(model, source, parsed.int8)

@@ -1,15 +1,13 @@
 """Transcribe lines, in the order of the input. By default prints `id<TAB>text`."""
 
-import glob
 import logging
-import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.arguments import Parser, data_options, expanded
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
 
@@ -58,7 +56,7 @@ def main(arguments: Sequence[str]) -> int:
         refuse_existing(out)
     recognizer = Recognizer.load(parsed.model, parsed.device)
     options = reading_options(parsed, recognizer)
-    chosen_of, failed = _read(_expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
+    chosen_of, failed = _read(expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
     copies = PageOutputs(chosen_of, form, out) if form in ("alto", "page") else None
     samples = copies.samples if copies else _with_unique_ids({root: each for root, (_, each) in chosen_of.items()})
 
@@ -77,16 +75,6 @@ def main(arguments: Sequence[str]) -> int:
     else:
         _write(out, (id_row(result.transcription.id, result.transcription.text) for result in results()))
     return int(failed)
-
-
-def _expanded(roots: Sequence[str]) -> list[str]:
-    """Windows's shells leave patterns to the program."""
-    paths = []
-    for root in roots:
-        path = Path(root).expanduser()
-        is_pattern = glob.escape(root) != root and not os.path.exists(path)  # noqa: PTH110 (never raises)
-        paths += (is_pattern and sorted(glob.glob(str(path), recursive=True))) or [root]  # noqa: PTH207
-    return paths
 
 
 def _read(

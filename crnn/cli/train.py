@@ -1,4 +1,4 @@
-"""Train a recogniser. With no config, the compact network and the fast recipe.
+"""Train a recogniser or a line finder. With no config, the compact network and the fast recipe.
 
 The budget is --trainer.max_time DD:HH:MM:SS, --trainer.max_epochs or --trainer.max_steps.
 """
@@ -12,6 +12,7 @@ from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Na
 
 from crnn.corpora.sources import root_of
 from crnn.errors import InputError
+from crnn.evaluation.summary import rates_phrase
 from crnn.formats.records import plain
 from crnn.formats.yaml_files import parse_yaml
 from crnn.training.config import MANAGED_TRAINER_KEYS, TrainConfig
@@ -134,16 +135,19 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
         print("\nHeld-out lines:")
     for reference, transcription in run.examples:
         print(f"  truth  {reference}\n  model  {transcription}\n")
+    is_finder = config.kind == "finder"
+    count, unit = ("pages", "pages") if is_finder else ("lines", config.data.level)
     for split, rates in run.metrics.items():
-        print(f"{split:5}  CER {rates['cer']:.2%}  WER {rates['wer']:.2%}  ({rates['lines']:,} {config.data.level})")
+        print(f"{split:5}  {rates_phrase(rates)}  ({rates[count]:,} {unit})")
         if before := rates.get("before"):
-            print(f"       CER {before['cer']:.2%}  WER {before['wer']:.2%}  before training, with {config.init}")
+            print(f"       {rates_phrase(before)}  before training, with {config.init}")
         for name, own in rates.get("sources", {}).items():
-            print(f"       CER {own['cer']:.2%}  WER {own['wer']:.2%}  ({own['lines']:,} of {name})")
-    if any(rates["cer"] > rates["before"]["cer"] for rates in run.metrics.values() if "before" in rates):
+            print(f"       {rates_phrase(own)}  ({own[count]:,} of {name})")
+    if any(rates["cer"] > rates["before"]["cer"] for rates in run.metrics.values() if "cer" in rates.get("before", ())):
         print("\nTraining has not helped on all of these lines. Check the transcriptions, starting with suspects.html.")
     folder = shlex.quote(str(run.folder))
     data = root_of(config.data.sources[0], config.data) if config.data.sources else str(config.data.root)
     split = "" if "test" in run.metrics else " --split valid"
-    print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:\n  crnn predict {folder} IMAGE_OR_FOLDER")
+    print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:")
+    print(f"  crnn read SCANS --finder {folder}" if is_finder else f"  crnn predict {folder} IMAGE_OR_FOLDER")
     print(f"  crnn evaluate {folder} {shlex.quote(data)}{split}")

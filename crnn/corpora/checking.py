@@ -58,7 +58,7 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
             continue
         remarks = []
         if image is not None and not (sample.region or sample.on_page) and looks_like_a_page(image.pixels):
-            remarks.append("it looks like a whole page; find its lines with eScriptorium, Transkribus or kraken")
+            remarks.append("it looks like a whole page; `crnn read` finds its lines")
         if sample.text is None:
             remarks.append("it has no transcription")
         elif reason := why_unusable(text, len(text) if line is None else room_in(line)):

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +21,8 @@ logger = logging.getLogger(__name__)
 _PUBLISHED: tuple[Reader, ...] = (histdb.read, bentham.read, rimes.read, iam.read, gtp.read)
 _WITHOUT_IMAGE_FILES: tuple[Reader, ...] = (unipen.read, digits.read)
 _NAMED_PER_REASON = 20
+
+CorpusReader = Callable[[DataOptions, bool], Corpus]  # as `read_corpus`
 
 
 def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:

@@ -112,6 +112,13 @@ def fit_page(page: Page, pixels: np.ndarray, frame: Frame) -> tuple[Placement, l
     return Placement(reading.to_image, frame.size, tuple(findings)), regions
 
 
+def fit_to_image(page: Page, pixels: np.ndarray, frame: Frame | None) -> tuple[Placement, list[Region]]:
+    """As `fit_page`, with whatever frame the image's header gave."""
+    size = (pixels.shape[1], pixels.shape[0])
+    # A PNG may have its EXIF data behind the pixels.
+    return fit_page(page, pixels, frame if frame and frame.size == size else Frame(size))
+
+
 def region_of(line: TextLine, to_image: np.ndarray) -> Region:
     angle = math.radians(line.orientation)
     along = to_image[:2, :2] @ [math.cos(angle), -math.sin(angle)]

@@ -84,7 +84,7 @@ def _add_lines(corpus: Corpus, folder: Path) -> None:
         if document.why_no_image:
             corpus.problems.append(Problem(document.name, document.why_no_image))
         elif not document.page.lines:
-            reason = "has no text lines; find them with eScriptorium, Transkribus or kraken"
+            reason = "has no text lines; `crnn read` finds them, unless the page is blank"
             corpus.problems.append(Problem(document.name, reason, failed=False))
 
 

@@ -5,18 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 import crnn
-from crnn.corpora.detection import read_corpus
+from crnn.corpora.detection import CorpusReader, read_corpus
 from crnn.corpora.sample import SPLITS, Corpus, DataOptions, Sample
 from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
+from crnn.formats.page import Page
 from crnn.imaging.lines import PenTrace, Prepared
 from crnn.text.normalisation import TextNormalisation
 
@@ -40,6 +41,14 @@ def content_digest(line: Prepared) -> int:
     """Of what the recogniser sees, so that it survives a new name."""
     arrays = line.strokes if isinstance(line, PenTrace) else (line.pixels,)
     return digest_of(b"".join(array.tobytes() for array in arrays))
+
+
+@lru_cache(maxsize=1)
+def geometry_digest(page: Page) -> int:
+    """Of all its lines, since they are fitted to the ink together."""
+    shapes = ((line.orientation, line.box, line.polygon, line.baseline) for line in page.lines)
+    values = [None if part is None else np.asarray(part, float).tolist() for shape in shapes for part in shape]
+    return digest_of(repr((page.size, page.units_per_inch, values)))
 
 
 def with_provenance(
@@ -99,7 +108,9 @@ def trained_on(model: ModelFile) -> set[int]:
     return set(model.part(_PART).get("trained_on", np.empty(0)).tolist())
 
 
-def read_corpus_for(model: ModelFile, root: str, given: Mapping[str, Any]) -> Corpus:
+def read_corpus_for(
+    model: ModelFile, root: str, given: Mapping[str, Any], reader: CorpusReader = read_corpus
+) -> Corpus:
     """The corpus at `root`; if the model was trained on it, with the same options and splits.
 
     `given` holds the data options that the user set, which come first.
@@ -109,10 +120,10 @@ def read_corpus_for(model: ModelFile, root: str, given: Mapping[str, Any]) -> Co
     recorded = model.part(_PART).get("splits")
     changed = {key for key, value in given.items() if value != provenance.get("data", {}).get(key)}
     if recorded is None or changed - {"keep_err_rows"}:
-        return read_corpus(options)
+        return reader(options, True)
 
     # The lists may have named lines that the corpus's own splits leave out.
-    read = cache(lambda is_listed: read_corpus(options, own_splits=not is_listed))
+    read = cache(lambda is_listed: reader(options, not is_listed))
     start = 0
     for source in provenance.get("sources", [{"lines": len(recorded), "listed_splits": provenance["listed_splits"]}]):
         own, start = recorded[start : start + source["lines"]], start + source["lines"]

@@ -63,6 +63,7 @@ class Corpus:
     folder: Path = Path()  # absolute; the one that the files were looked for in
     is_published: bool = False  # such a corpus brings files for other levels and folds
     parts: dict[str, "Part"] = field(default_factory=dict)  # by name, where it joins several sources
+    unit: str = "lines"  # or pages
 
     def used_files(self) -> set[Path]:
         return self.files | {absolute(file) for file in {sample.file for sample in self.samples} if file}

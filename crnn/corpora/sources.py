@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from crnn.corpora import synthetic
-from crnn.corpora.detection import read_corpus
+from crnn.corpora.detection import CorpusReader, read_corpus
 from crnn.corpora.for_training import for_training
 from crnn.corpora.sample import Corpus, DataOptions, Part, Problem, Sample
 from crnn.corpora.source_settings import Source
@@ -18,22 +18,25 @@ from crnn.formats.text_files import read_rows
 logger = logging.getLogger(__name__)
 
 
-def read_for_training(options: DataOptions, needs_valid: bool = True, sparing: bool = False) -> Corpus:
+def read_for_training(
+    options: DataOptions, needs_valid: bool = True, sparing: bool = False, reader: CorpusReader = read_corpus
+) -> Corpus:
     """The corpus at `options.root`, or all of `options.sources`, in their splits.
 
     With `sparing`, a small corpus gives up fewer of its lines for scoring.
     """
     if not options.sources:
-        corpus = read_corpus(options)
+        corpus = reader(options, True)
         corpus = with_one_held_out_run(corpus, options.split_seed) if sparing else corpus
         return for_training(corpus, options, needs_valid)
     joined = Corpus("sources", [], split_origin="each source's own or a seeded one")
     for source in options.sources:
-        part = joined.parts[source.name] = _read_part(source, options)
+        part = joined.parts[source.name] = _read_part(source, options, reader)
         joined.samples += [
             replace(line, id=f"{source.name}/{line.id}", text=source.replaced(line.text or ""))
             for line in part.corpus.samples
         ]
+        joined.unit = part.corpus.unit
         joined.problems += [replace(each, id=f"{source.name}/{each.id}") for each in part.corpus.problems]
     return joined
 
@@ -62,10 +65,10 @@ def _below_root(path: str, options: DataOptions) -> Path:
     return Path(options.root or "").expanduser() / Path(path).expanduser()
 
 
-def _read_part(source: Source, options: DataOptions) -> Part:
+def _read_part(source: Source, options: DataOptions, reader: CorpusReader) -> Part:
     logger.info("Reading the source %s.", source.name)
     own = replace(options, root=root_of(source, options), splits=source.splits, sources=())
-    corpus = read_corpus(own, own_splits=not source.train_on_all)
+    corpus = reader(own, not source.train_on_all)
     samples = _with_hands(corpus.samples, source)
     if source.train_on_all:
         samples = [replace(line, split="train") for line in samples]

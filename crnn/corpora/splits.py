@@ -55,6 +55,7 @@ def with_seeded_splits(corpus: Corpus, seed: int, valid_share: float, test_share
         how = "by runs of neighbouring lines, since there are too few pages or writers"
     split_of = {sample: held_out.get(unit, "train") for sample, unit in zip(pool, units, strict=True)}
     samples = [replace(sample, split=split_of.get(sample, sample.split)) for sample in corpus.samples]
+    how = "by page" if corpus.unit == "pages" else how
     notice = f"The data has no {' or '.join(reversed(shares))} split: chose them {how} (split seed {seed})."
     origin = "a seeded one" if test_share else f"{corpus.split_origin} and a seeded validation split"
     return replace(corpus, samples=samples, notices=[*corpus.notices, notice], split_origin=origin)
@@ -91,8 +92,8 @@ def with_one_held_out_run(corpus: Corpus, seed: int) -> Corpus:
     split_of = {sample: "valid" if unit == held_out else "train" for sample, unit in zip(pool, units, strict=True)}
     samples = [replace(sample, split=split_of.get(sample, sample.split)) for sample in corpus.samples]
     notice = (
-        f"Of only {len(pool)} lines, {units.count(held_out)} in a row are held out to measure by (split seed {seed}), "
-        "and all others are trained on."
+        f"Of only {len(pool)} {corpus.unit}, {units.count(held_out)} in a row are held out to measure by "
+        f"(split seed {seed}), and all others are trained on."
     )
     origin = f"{corpus.split_origin} and a seeded validation split" if present != {None} else "a seeded one"
     return replace(corpus, samples=samples, notices=[*corpus.notices, notice], split_origin=origin)

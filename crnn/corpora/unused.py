@@ -18,7 +18,7 @@ _UNREAD_KINDS = {
     **dict.fromkeys((".h5", ".hdf5", ".mdb", ".pkl", ".npz"), "Save its images as files and its texts as a table"),
     ".arrow": "Save the data set with `to_parquet`, or give the files that it was compiled from",
     ".zip": "Give it as DATA, or unpack it",
-    ".pdf": "Export its pages as images, and find their lines with eScriptorium, Transkribus or kraken",
+    ".pdf": "`crnn read` transcribes its pages, and with --format alto it writes them out to be corrected",
 }
 _TABLE = "A table needs a column of image names and a column `text`"
 _UNMATCHED_KINDS = {

@@ -15,6 +15,8 @@ from crnn.text.normalisation import TextNormalisation
 
 Summary = Mapping[str, Any]
 
+RATE_NAMES = {"cer": "CER", "wer": "WER", "f1": "F1", "precision": "precision", "recall": "recall"}
+
 
 def conditions(split: str, scoring: Scoring, normalisation: TextNormalisation, libraries: Sequence[str] = ()) -> dict:
     """All that it takes to get the same figures again. `libraries` are those that the recogniser ran on."""
@@ -80,3 +82,8 @@ def comparison_rows(comparison: Comparison) -> list[str]:
 def conditions_row(summary: Summary) -> str:
     decoder = f"; decoder: {decoder_phrase(summary['decoder'])}" if summary.get("decoder") else ""
     return f"{summary['lines']:,} lines; split: {summary['split']}{decoder}; {scoring_phrase(summary['scoring'])}"
+
+
+def rates_phrase(rates: Mapping[str, Any]) -> str:
+    """Those of a recogniser or of a line finder that `rates` has."""
+    return "  ".join(f"{name} {rates[key]:.2%}" for key, name in RATE_NAMES.items() if key in rates)

@@ -8,9 +8,10 @@ from lxml import etree
 from crnn.formats.alto import EDGES, hyphen_of
 from crnn.formats.coordinates import Box, box_around, written_points
 from crnn.formats.page import Page, TextLine
-from crnn.formats.xml_files import FreshIds, add_element, xml_text
+from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 
 _NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
+_SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"  # the first whose baselines are paths
 
 
 def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
@@ -22,7 +23,7 @@ def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
 
 def tree_of(page: Page) -> etree._Element:
     """ALTO 4, of a page in pixels."""
-    root, fresh = etree.Element(f"{{{_NAMESPACE}}}alto", nsmap={None: _NAMESPACE}), FreshIds()
+    root, fresh = new_root("alto", _NAMESPACE, _SCHEMA), FreshIds()
     line_ids = {line: fresh(line.id) for line in page.lines}
     description = add_element(root, "Description")
     add_element(description, "MeasurementUnit").text = "pixel"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 LATIN_SCRIPT = "latin-script"
+LINE_FINDER = "line-finder"
 _FOLDER = Path(__file__).parents[1] / "pretrained"
 
 

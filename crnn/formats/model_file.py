@@ -18,13 +18,14 @@ from crnn.text.normalisation import TextNormalisation
 
 FORMAT_VERSION = 2  # adds preprocessing.width_scale, which format 1 would ignore, and CUSTOM_KIND
 CUSTOM_KIND = "custom"  # a user's own network, of which only the weights are stored
+FINDER_KIND = "finder"
 METADATA_KEY = "crnn"
 MODEL_NAME = "model.safetensors"
 
 
 @dataclass(frozen=True)
 class Header:
-    kind: str  # crnn, CUSTOM_KIND or a baseline
+    kind: str  # crnn, CUSTOM_KIND, FINDER_KIND or a baseline
     architecture: dict[str, Any]  # a network spelt out, or a baseline's settings
     alphabet: str
     preprocessing: Preprocessing
@@ -79,6 +80,11 @@ class ModelFile:
 
     def save(self, path: Path) -> None:
         write_atomically(path, self.to_bytes())
+
+
+def refuse_finder(model: ModelFile, origin: object) -> None:
+    if model.header.kind == FINDER_KIND:
+        raise InputError(f"{origin} finds lines, and cannot read them. Use it with `crnn read --finder`.")
 
 
 def model_path(path: str | Path) -> Path:

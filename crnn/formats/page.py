@@ -1,4 +1,4 @@
-"""The one record of a page, which ALTO and PAGE files are read into and written from."""
+"""The one record of a page, which ALTO and PAGE files and the line finder give, and the writers take."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,7 +45,14 @@ class Page:
     regions: list[TextRegion]  # in reading order
     number: int | None = None  # of its image, in a file that holds several
     units_per_inch: float | None = None  # None for pixels
+    error: str | None = None  # why its scan could not be read
 
     @cached_property
     def lines(self) -> list[TextLine]:
         return [line for region in self.regions for line in region.lines]
+
+    @property
+    def text(self) -> str:
+        """In reading order, with an empty row between two regions."""
+        regions = ("\n".join(line.text for line in region.lines if line.text) for region in self.regions)
+        return "\n\n".join(filter(None, regions))

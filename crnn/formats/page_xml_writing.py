@@ -11,7 +11,7 @@ import crnn
 from crnn.formats.coordinates import box_around, written_points
 from crnn.formats.page import Page, TextLine
 from crnn.formats.page_xml import text_of
-from crnn.formats.xml_files import FreshIds, add_element, xml_text
+from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 from crnn.imaging.cutting import corners
 
 _NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
@@ -35,7 +35,7 @@ def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
 
 def tree_of(page: Page) -> etree._Element:
     """PAGE 2019, of a page in pixels."""
-    root, fresh = etree.Element(f"{{{_NAMESPACE}}}PcGts", nsmap={None: _NAMESPACE}), FreshIds()
+    root, fresh = new_root("PcGts", _NAMESPACE, f"{_NAMESPACE}/pagecontent.xsd"), FreshIds()
     line_ids = {line: fresh(line.id) for line in page.lines}
     metadata, now = add_element(root, "Metadata"), datetime.now(timezone.utc).isoformat(timespec="seconds")
     for name, value in (("Creator", f"crnn {crnn.__version__}"), ("Created", now), ("LastChange", now)):
@@ -48,21 +48,26 @@ def tree_of(page: Page) -> etree._Element:
         order = add_element(add_element(sheet, "ReadingOrder"), "OrderedGroup", id=fresh("order"))
         for index, region_id in enumerate(region_ids):
             add_element(order, "RegionRefIndexed", index=str(index), regionRef=region_id)
-    for region, region_id in zip(page.regions, region_ids, strict=True):
+    for index, (region, region_id) in enumerate(zip(page.regions, region_ids, strict=True)):
         outlines = [_outline(line) for line in region.lines]
-        holder = add_element(sheet, "TextRegion", id=region_id)
+        holder = add_element(sheet, "TextRegion", id=region_id, custom=_order_tag(index))
         if region.lines[0].orientation:
             holder.set("orientation", f"{region.lines[0].orientation:g}")
         around = corners(box_around(outlines) or (0, 0, 0, 0))
         add_element(holder, "Coords", points=written_points(around if region.polygon is None else region.polygon, ","))
-        for line, outline in zip(region.lines, outlines, strict=True):
-            element = add_element(holder, "TextLine", id=line_ids[line])
+        for place, (line, outline) in enumerate(zip(region.lines, outlines, strict=True)):
+            element = add_element(holder, "TextLine", id=line_ids[line], custom=_order_tag(place))
             add_element(element, "Coords", points=written_points(outline, ","))
             if line.baseline is not None:
                 add_element(element, "Baseline", points=written_points(line.baseline, ","))
             if line.text is not None:
                 _set_line(element, line, fresh)
     return root
+
+
+def _order_tag(index: int) -> str:
+    """Where Transkribus keeps the reading order."""
+    return f"readingOrder {{index:{index};}}"
 
 
 def _outline(line: TextLine) -> np.ndarray:

@@ -12,6 +12,7 @@ from crnn.errors import InputError
 from crnn.formats.text_files import decode_text, read_bytes, read_head
 
 MAX_XML_BYTES = 200_000_000  # a newspaper page with every glyph has about 20 million
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _HEAD_BYTES = 65_536
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>\n]*\?>")
@@ -48,6 +49,13 @@ def root_name(path: Path) -> str | None:
 def xml_text(text: str) -> str:
     """`text` with U+FFFD for the few characters that XML cannot hold."""
     return _ILLEGAL.sub("\ufffd", text)
+
+
+def new_root(tag: str, namespace: str, schema: str) -> etree._Element:
+    """eScriptorium refuses a file that does not say where its schema is."""
+    root = etree.Element(f"{{{namespace}}}{tag}", nsmap={None: namespace, "xsi": _XSI})
+    root.set(f"{{{_XSI}}}schemaLocation", f"{namespace} {schema}")
+    return root
 
 
 def add_element(parent: etree._Element, name: str, **attributes: str) -> etree._Element:

@@ -55,6 +55,17 @@ def grey_of(image: Image.Image) -> np.ndarray:
     return _from_array(np.asarray(image))
 
 
+def plainest(image: Image.Image) -> Image.Image:
+    """In the smallest of the modes 1, L and RGB that holds it."""
+    if image.mode not in ("1", "L"):
+        image = image.convert("RGB")
+        colours = image.getcolors(256)
+        if colours is None or any(len(set(colour)) > 1 for _, colour in colours):  # type: ignore[arg-type]
+            return image
+        image = image.getchannel(0)
+    return image.convert("1") if image.mode == "L" and not any(image.histogram()[1:255]) else image
+
+
 def _from_array(array: np.ndarray) -> np.ndarray:
     if array.ndim == 3 and array.shape[2] == 1:
         array = array[:, :, 0]

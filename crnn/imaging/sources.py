@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
 from crnn import storage
 from crnn.errors import InputError
@@ -43,11 +43,19 @@ class ImageSource(ABC):
     def grey(self) -> np.ndarray:
         """[H, W] uint8, upright. Raises InputError."""
         with self._image() as image:
-            if image.width * image.height > reading.MAX_IMAGE_PIXELS:
-                raise Image.DecompressionBombError
+            _refuse_too_large(image)
             if image.width * image.height > _LARGE_PIXELS:
                 image.draft("L", image.size)  # a JPEG stores its grey apart, which decodes in half the time
             return reading.grey_of(image)
+
+    def picture(self) -> Image.Image:
+        """Upright, and in colour if it has any: of the mode 1, L or RGB. Raises InputError."""
+        with self._image() as image:
+            _refuse_too_large(image)
+            if image.mode.startswith(("I", "F")) or image.has_transparency_data or image.mode == "LAB":
+                return Image.fromarray(reading.grey_of(image))
+            image.load()
+            return reading.plainest(ImageOps.exif_transpose(image) or image)
 
     def frame(self) -> Frame | None:
         """From the header alone. None for an image that cannot be read, which `grey` will explain."""
@@ -135,6 +143,11 @@ def images_in(path: Path) -> list[ImageFile]:
     if positions in ([], [0]):
         return [whole]
     return [TiffPage(path, number, position) for number, position in enumerate(positions, start=1)]
+
+
+def _refuse_too_large(image: Image.Image) -> None:
+    if image.width * image.height > reading.MAX_IMAGE_PIXELS:
+        raise Image.DecompressionBombError
 
 
 def stream_digest(stream: IO[bytes]) -> int:

@@ -17,7 +17,7 @@ def normed_convolution(inputs: Tensor, conv: nn.Conv2d, norm: nn.Module, trainin
     assert conv.bias is not None and norm.running_mean is not None and norm.running_var is not None
     scale = norm.weight * (norm.running_var + norm.eps).rsqrt()  # [C]
     weight, bias = conv.weight * scale[:, None, None, None], (conv.bias - norm.running_mean) * scale + norm.bias
-    return nn.functional.conv2d(inputs, weight, bias, conv.stride, conv.padding)
+    return nn.functional.conv2d(inputs, weight, bias, conv.stride, conv.padding, conv.dilation)
 
 
 def max_pool(features: Tensor, stride: tuple[int, int], training: bool) -> Tensor:

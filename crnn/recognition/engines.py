@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from crnn.decoding.readings import Reading, ReadingOptions
-from crnn.formats.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file
+from crnn.formats.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file, refuse_finder
+from crnn.formats.onnx_files import open_onnx
 from crnn.imaging.lines import Prepared
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.onnx_network import OnnxNetwork
@@ -18,12 +19,18 @@ class Engine(Protocol):
     def read(self, inputs: Sequence[Prepared], options: ReadingOptions) -> list[Reading]: ...
 
 
+def kind_of(path: str | Path) -> str:
+    path = model_path(path)
+    return (open_onnx(path, path, "cpu")[1] if path.suffix.lower() == ".onnx" else read_model_file(path)).header.kind
+
+
 def load_engine(path: str | Path, device: str, network: "nn.Module | None" = None) -> tuple[ModelFile, Engine]:
     path = model_path(path)
     if path.suffix.lower() == ".onnx" and network is None:
         exported = OnnxNetwork(path, path, device)
         return exported.model, CtcReader(exported, exported.model)
     model = read_model_file(path)
+    refuse_finder(model, path)
     header = model.header
 
     from crnn.baselines.kinds import new_baseline

@@ -13,9 +13,10 @@ import torch
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
+from crnn.formats.onnx_files import import_extra, onnx_metadata
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN
-from crnn.recognition.onnx_network import OnnxNetwork, import_extra, onnx_metadata
+from crnn.recognition.onnx_network import OnnxNetwork
 from crnn.recognition.torch_network import TorchNetwork
 
 _OPSET = 17

@@ -115,7 +115,7 @@ def _targets(paths: list[Path], folder: Path, out: Path | None) -> dict[Path, Pa
         return {paths[0]: None}
     if out.is_file():
         refuse_existing(out)
-    targets = {path: out if is_one_file else out / _unzipped(path.relative_to(folder)) for path in paths}
+    targets = {path: out if is_one_file else out / unzipped(path.relative_to(folder)) for path in paths}
     if len(set(targets.values())) < len(targets):
         raise InputError("A zip and a folder of the same name hold the same files. Give one of them as DATA.")
     for target in targets.values():
@@ -123,17 +123,17 @@ def _targets(paths: list[Path], folder: Path, out: Path | None) -> dict[Path, Pa
     return dict(targets)
 
 
-def _unzipped(path: Path) -> Path:
+def unzipped(path: Path) -> Path:
     return Path(*(part[:-4] if part.lower().endswith(".zip") and part[:-4].strip(".") else part for part in path.parts))
 
 
 def _in_its_file(document: Document, index: int, transcription: Transcription) -> TextLine:
     """The line with its new words, in the file's own coordinates."""
     to_file = np.linalg.inv(document.placement.to_image) if document.placement else np.eye(3)
-    return _with_text(document.page.lines[index], transcription, to_file)
+    return with_text(document.page.lines[index], transcription, to_file)
 
 
-def _with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray) -> TextLine:
+def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray) -> TextLine:
     def placed(box: Box | None) -> Box:
         return (box and box_around([mapped(corners(box), to_file)])) or line.box or (0, 0, 0, 0)
 
@@ -149,7 +149,7 @@ def _in_pixels(document: Document, transcriptions: Mapping[int, Transcription]) 
     for index, line in enumerate(page.lines):
         place = region_of(line, to_image)
         moved = replace(line, box=place.box, polygon=place.polygon, baseline=place.baseline)
-        lines[line] = _with_text(moved, transcriptions[index], np.eye(3)) if index in transcriptions else moved
+        lines[line] = with_text(moved, transcriptions[index], np.eye(3)) if index in transcriptions else moved
     regions = [
         replace(
             region,

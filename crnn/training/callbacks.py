@@ -94,7 +94,8 @@ class Progress(Callback):
         self.batches_in_epoch = self.run.batch + int(trainer.num_training_batches)
 
     def on_train_batch_end(self, trainer: Trainer, _: Any, outputs: Any, *__: Any) -> None:
-        total, self.loss = torch.stack([outputs["loss"], outputs["ctc"]]).tolist()  # a step's one wait for the device
+        losses = outputs["loss"], outputs.get("ctc", outputs["loss"])
+        total, self.loss = torch.stack(losses).tolist()  # a step's one wait for the device
         self.run.batch += 1
         self.has_stepped, self.run.step = trainer.global_step > self.run.step, trainer.global_step
         if self.has_stepped:
@@ -104,7 +105,7 @@ class Progress(Callback):
                 trainer.check_val_every_n_epoch = 1  # the final weights are always validated
 
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
-        run, cer = self.run, module.score.cer
+        run, cer = self.run, module.error
         # Of equals, the one trained longer.
         self.is_best = not trainer.sanity_checking and (run.best_cer is None or cer <= run.best_cer or self.keeps_last)
         if not trainer.sanity_checking:
@@ -176,7 +177,7 @@ class OpenFolder(Callback):
 
 
 class SaveBest(Callback):
-    """Keeps the model with the best validation CER, or the last one if validation is switched off."""
+    """Keeps the model with the fewest validation errors, or the last one if validation is switched off."""
 
     def __init__(self, progress: Progress, folder: RunFolder, snapshot: Callable[[Trainer], Checkpoint]) -> None:
         self._progress, self._folder, self._snapshot = progress, folder, snapshot

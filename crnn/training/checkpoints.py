@@ -21,7 +21,6 @@ from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
 from crnn.formats.model_file import Header, ModelFile
 from crnn.models.protocol import weights_of
-from crnn.training.module import CtcModule
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +35,7 @@ class RunState:
     batch: int = 0  # finished batches of the next one
     step: int = 0
     elapsed_s: float = 0.0
-    best_cer: float | None = None
+    best_cer: float | None = None  # for a line finder, 1 - F1
     best_epoch: int = 0
     stale_validations: int = 0
 
@@ -55,7 +54,7 @@ class Checkpoint:
     def of(
         cls,
         trainer: Trainer,
-        module: CtcModule,
+        module: Any,
         state: RunState,
         config: dict[str, Any],
         fingerprint: str,
@@ -136,7 +135,7 @@ class Resumption(TorchCheckpointIO):
         self._path = path
         self._content: dict[str, Any] = {}
 
-    def prepare(self, checkpoint: Checkpoint, module: CtcModule, trainer: Trainer) -> None:
+    def prepare(self, checkpoint: Checkpoint, module: Any, trainer: Trainer) -> None:
         """`module` has the checkpoint's network already."""
         state, training = checkpoint.state, checkpoint.training
         epochs = dict.fromkeys(("ready", "started", "processed", "completed"), state.epoch)

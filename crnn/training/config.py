@@ -10,6 +10,7 @@ from crnn.baselines.hmm.settings import HmmSettings
 from crnn.corpora.sample import DataOptions
 from crnn.errors import InputError
 from crnn.imaging.preprocessing import Preprocessing
+from crnn.layout.settings import FinderSettings
 from crnn.models.presets import ModelConfig
 from crnn.setting_checks import (
     POSITIVE,
@@ -95,8 +96,8 @@ class OptimizerConfig:
 class TrainConfig:
     """The run."""
 
-    kind: Literal["crnn", "dtw", "deformation", "hmm"] = "crnn"
-    """The kind of recogniser."""
+    kind: Literal["crnn", "dtw", "deformation", "hmm", "finder"] = "crnn"
+    """The kind of recogniser, or finder for a network that finds the lines on a page."""
     recipe: Recipe = "fast"
     """How the network is trained, which sets the defaults of preprocessing, dropout, augmentation, batches and
     optimiser. thesis is Brinkmann's, and the default for puigcerver and wigington; fast needs far fewer epochs."""
@@ -121,19 +122,25 @@ class TrainConfig:
     hmm: HmmSettings = field(default_factory=HmmSettings)
     check_labels: bool = True
     """At the end, read every training line once more and rank those whose texts are most likely wrong."""
+    finder: FinderSettings = field(default_factory=FinderSettings)
 
     def __post_init__(self) -> None:
         check_settings(self, checkpoint_minutes=POSITIVE, seed=at_least(0))
         if self.model.freeze_encoder and self.init is None:
             raise InputError("model.freeze_encoder needs --init MODEL, or the encoder would stay random")
-        if self.data.sources and self.kind != "crnn":
+        if self.data.sources and self.kind in BASELINE_KINDS:
             raise InputError("data.sources is for networks. Give a baseline one corpus, with data.root")
 
 
-NETWORK_SECTIONS = (
-    "recipe", "model", "augmentation", "batch", "optimizer", "init", "checkpoint_minutes", "check_labels",
-)  # fmt: skip
 BASELINE_KINDS = ("dtw", "deformation", "hmm")
+_OF_NETWORKS = ("batch", "optimizer", "init", "checkpoint_minutes")
+_OF_RECOGNISERS = ("text", "preprocessing")
+# The sections and keys that only some kinds use.
+OWN_SETTINGS = {
+    "crnn": (*_OF_NETWORKS, *_OF_RECOGNISERS, "recipe", "model", "augmentation", "check_labels"),
+    "finder": (*_OF_NETWORKS, "finder"),
+    **{kind: (*_OF_RECOGNISERS, kind) for kind in BASELINE_KINDS},
+}
 
 
 @dataclass(frozen=True)

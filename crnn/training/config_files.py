@@ -13,12 +13,12 @@ import crnn
 from crnn.corpora.provenance import base_of
 from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
-from crnn.formats.model_file import read_model_file
+from crnn.formats.model_file import FINDER_KIND, read_model_file
 from crnn.formats.records import build, plain
 from crnn.formats.yaml_files import read_yaml
 from crnn.models.architecture import Block
-from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, NETWORK_SECTIONS, TrainConfig
-from crnn.training.recipes import for_fine_tuning, is_set_by_recipes, usual_recipe, with_recipe
+from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, OWN_SETTINGS, TrainConfig
+from crnn.training.recipes import for_finder, for_fine_tuning, is_set_by_recipes, usual_recipe, with_recipe
 from crnn.training.run_folder import CONFIG_NAME, RunFolder, unused_run_path
 
 logger = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def load_config(
     resolved = build(TrainConfig, _nested(defaults | given), origin)
     for key in given:
         if key.partition(".")[0] in unused_sections(resolved.kind):
-            raise InputError(f"{origin}: {key} has no effect on a recogniser of kind {resolved.kind}. Remove it.")
+            raise InputError(f"{origin}: {key} has no effect on a model of kind {resolved.kind}. Remove it.")
     return resolved
 
 
@@ -182,13 +182,18 @@ def _for_recipe(in_file: Values, recipe: object, name: object) -> Values:
 
 
 def _defaults(given: Values, origin: str) -> Values:
-    if given.get("kind", "crnn") != "crnn":
+    if given.get("kind") in BASELINE_KINDS:
         return {}
+    start = None if given.get("init") is None else read_model_file(given["init"])
+    if given.get("kind", start.header.kind if start else "crnn") == FINDER_KIND:
+        if start and start.header.kind != FINDER_KIND:
+            raise InputError(f"{given['init']} is a {start.header.kind} model; --init needs a line finder here.")
+        values = config_values(for_finder(is_adapted=start is not None))
+        return flattened(values | ({"finder": start.header.architecture} if start else {}))
     names: Values = {key: given[key] for key in ("recipe", "model.preset", "model.stack_preset") if key in given}
     named = build(TrainConfig, _nested(names), origin)
     recipe = named.recipe if "recipe" in given else usual_recipe(named.model.preset)
     config = with_recipe(named.model, recipe)
-    start = None if given.get("init") is None else read_model_file(given["init"])
     if start and base_of(start) and recipe == "fast":
         config = for_fine_tuning(config)
     defaults = flattened(config_values(config))
@@ -211,7 +216,7 @@ def _defaults(given: Values, origin: str) -> Values:
 
 
 def unused_sections(kind: str) -> set[str]:
-    return {*BASELINE_KINDS, *(() if kind == "crnn" else NETWORK_SECTIONS)} - {kind}
+    return {name for names in OWN_SETTINGS.values() for name in names} - set(OWN_SETTINGS.get(kind, ()))
 
 
 def _nested(values: Values) -> dict[str, Any]:

@@ -2,23 +2,20 @@
 
 import math
 import os
-import signal
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from operator import itemgetter
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import cv2
 import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
 from torch import Tensor, nn
-from torch.utils.data import DataLoader, Dataset, DistributedSampler
+from torch.utils.data import DataLoader, Dataset
 
 from crnn.augmentation.pipelines import Augmenter
-from crnn.batching.buckets import Batches, share_of_rank, shuffled_batches, sorted_batches, with_count
+from crnn.batching.buckets import Batches, shuffled_batches, sorted_batches
 from crnn.batching.lines import Lines
 from crnn.batching.loading import load_lines
 from crnn.batching.padding import pad_lines
@@ -39,7 +36,7 @@ from crnn.recognition.recognizer import CHUNK_LINES
 from crnn.text.normalisation import TextNormalisation
 from crnn.training.config import BatchConfig
 from crnn.training.recipes import FAST_PREPROCESSING, usual_pixels
-from crnn.training.trainer import STOP_SIGNALS
+from crnn.training.samplers import EpochBatches, RankBatches, loader_of, rank_and_count, training_loader
 
 if TYPE_CHECKING:
     from albumentations import BaseCompose, BasicTransform
@@ -115,58 +112,11 @@ class ReadingSet(Dataset[ReadingBatch]):
         return ReadingBatch(samples, list(lines))
 
 
-class _Batches(DistributedSampler):
-    """This rank's batches. Lightning would deal out those of any other kind of sampler again."""
-
-    def __init__(self, batches: Batches) -> None:
-        super().__init__([], num_replicas=1, rank=0, shuffle=False)  # type: ignore[arg-type]
-        self._batches = batches
-
-    def _keys(self) -> list[Any]:
-        # Each line comes once. A rank with too few batches gets empty ones, to keep in step.
-        return share_of_rank(self._batches, *_rank_and_count(), repeat=False)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._keys())
-
-    def __len__(self) -> int:
-        return len(self._keys())
-
-
-class EpochBatches(_Batches):
-    """An epoch's batches follow from the seed and the epoch alone, so a resumed run meets the same ones."""
-
-    def __init__(self, lines: Lines, settings: BatchConfig, seed: int) -> None:
-        super().__init__([])
-        self._lines, self._settings = lines, settings
-        self.seed = seed
-        self.limit: int | float = 1.0  # a count or a share; Lightning's own would count from the point of resuming
-        self.resumed_at = (0, 0)  # an epoch, and how many of its batches are done
-        self.begin(0)
-
-    def begin(self, epoch: int) -> None:
-        """Lightning asks a loader for its length once, so later epochs are cut into as many batches as this one."""
-        self.epoch, self._count = epoch, len(self._shuffled(epoch))
-
-    def count_in(self, epoch: int, rank_count: int) -> int:
-        """One rank's batches, if the loader begins with this epoch."""
-        return self._limited(math.ceil(len(self._shuffled(epoch)) / rank_count))
-
-    def _limited(self, count: int) -> int:
-        return min(self.limit, count) if isinstance(self.limit, int) else max(1, int(self.limit * count))
-
-    def _shuffled(self, epoch: int) -> Batches:
-        lines, rng = self._lines, np.random.default_rng([self.seed, epoch])
-        max_columns = self._settings.max_pixels // lines.preprocessing.height_px
-        drawn = lines.of_epoch(self.seed, epoch)
-        batches = shuffled_batches(lines.cache.widths[drawn], self._settings.size, max_columns, rng)
-        return [[drawn[index] for index in batch] for batch in batches]
-
-    def _keys(self) -> list[Any]:
-        batches = with_count(self._shuffled(self.epoch), self._count, self._lines.cache.widths)
-        own = share_of_rank(batches, *_rank_and_count(), repeat=True)
-        done = self.resumed_at[1] if self.resumed_at[0] == self.epoch else 0
-        return [(self.epoch, batch) for batch in own[done : self._limited(len(own))]]
+def _shuffled(lines: Lines, settings: BatchConfig, seed: int, epoch: int) -> Batches:
+    drawn, rng = lines.of_epoch(seed, epoch), np.random.default_rng([seed, epoch])
+    max_columns = settings.max_pixels // lines.preprocessing.height_px
+    batches = shuffled_batches(lines.cache.widths[drawn], settings.size, max_columns, rng)
+    return [[drawn[index] for index in batch] for batch in batches]
 
 
 class LineDataModule(LightningDataModule):
@@ -225,7 +175,7 @@ class LineDataModule(LightningDataModule):
 
     @cached_property
     def batches(self) -> EpochBatches:
-        return EpochBatches(self.lines, self._batch, self.seed)
+        return EpochBatches(partial(_shuffled, self.lines, self._batch, self.seed), self.lines.cache.widths)
 
     @property
     def alphabet(self) -> str:
@@ -250,24 +200,16 @@ class LineDataModule(LightningDataModule):
             lines, size = self.lines, self._batch.size
             mean_pixels = lines.cache.widths[lines.train].mean() * self.preprocessing.height_px
             pixels = int(min(size, len(lines.train)) * mean_pixels) if size else self._batch.max_pixels
-            on_gpu = self.trainer.strategy.root_device.type == "cuda" if self.trainer else torch.cuda.is_available()
-            workers = _usual_workers(on_gpu) if self._batch.workers is None else self._batch.workers
-            self._train_loader = _loader(
-                TrainingSet(lines, self._augment, self.seed, pixels),
-                self.batches,
-                num_workers=workers,
-                persistent_workers=workers > 0,
-                pin_memory=on_gpu,
-                worker_init_fn=_start_worker,
-            )
+            dataset = TrainingSet(lines, self._augment, self.seed, pixels)
+            self._train_loader = training_loader(dataset, self.batches, self._batch.workers, self.trainer)
         return self._train_loader
 
     def val_dataloader(self) -> DataLoader:
         lines = self.lines
         widths = lines.cache.widths[lines.valid]
-        max_columns = min(_VALIDATION_PIXELS // self.preprocessing.height_px, widths.sum() // _rank_and_count()[1])
+        max_columns = min(_VALIDATION_PIXELS // self.preprocessing.height_px, widths.sum() // rank_and_count()[1])
         batches = [[lines.valid[index] for index in batch] for batch in sorted_batches(widths, max_columns)]
-        return _loader(ReadingSet(lines.samples, self, lines), _Batches(batches))
+        return loader_of(ReadingSet(lines.samples, self, lines), RankBatches(batches))
 
     def test_dataloader(self) -> DataLoader:
         return self._in_order(self.corpus.split("test"), "test split")
@@ -279,9 +221,9 @@ class LineDataModule(LightningDataModule):
     def _in_order(self, samples: list[Sample], wanted: str) -> DataLoader:
         if not samples:
             raise InputError(f"{self._options.root or 'The data'} has no {wanted}.")
-        size, positions = min(CHUNK_LINES, math.ceil(len(samples) / _rank_and_count()[1])), list(range(len(samples)))
+        size, positions = min(CHUNK_LINES, math.ceil(len(samples) / rank_and_count()[1])), list(range(len(samples)))
         batches = [positions[start : start + size] for start in range(0, len(samples), size)]
-        return _loader(ReadingSet(samples, self), _Batches(batches))
+        return loader_of(ReadingSet(samples, self), RankBatches(batches))
 
 
 class _PublicDataModule(LineDataModule):
@@ -310,27 +252,3 @@ class WashingtonDataModule(_PublicDataModule):
     """The Washington database. `fold` is cv1 to cv4, and `level` is lines or words."""
 
     _corpus_name = "washingtondb-v1.0"
-
-
-def _loader(dataset: Dataset, batches: _Batches, **options: Any) -> DataLoader:
-    """The dataset makes whole batches, so the loader hands on one item at a time."""
-    return DataLoader(dataset, sampler=batches, collate_fn=itemgetter(0), **options)
-
-
-def _rank_and_count() -> tuple[int, int]:
-    if torch.distributed.is_available() and torch.distributed.is_initialized():
-        return torch.distributed.get_rank(), torch.distributed.get_world_size()
-    return 0, 1
-
-
-def _usual_workers(on_gpu: bool) -> int:
-    """On the CPU a worker would only take its core from the network."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(4, cores - 1) if on_gpu else 0
-
-
-def _start_worker(_: int) -> None:
-    cv2.setNumThreads(0)
-    # Terminals and schedulers signal every process, but the trainer needs its workers until it has saved.
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)

@@ -37,7 +37,7 @@ from crnn.text.direction import to_visual
 from crnn.training.config import OptimizerConfig, Recipe, TrainConfig
 from crnn.training.config_files import unknown_key
 from crnn.training.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
-from crnn.training.optimizers import annealed, batch_factor, new_optimizer
+from crnn.training.optimizers import annealed, batch_factor, clip_gradients, new_optimizer
 from crnn.training.recipes import FAST_OPTIMIZER, usual_pixels, with_recipe
 from crnn.training.trainer import used_share_of
 
@@ -70,7 +70,8 @@ class CtcModule(LightningModule):
         self.settings = _optimizer_settings(optimizer)
         self.scored: dict[str, ScoredLine] = {}  # by id, in the latest validation or test
         self.score = Score.between([], [])  # of those lines
-        self.source_scores: dict[str, Score] = {}  # likewise, where they come from several sources
+        self.source_rates: dict[str, float] = {}  # the CER of each source, where there are several
+        self.valid_loss: float | None = None
         self.used_share: Callable[[], float] | None = None  # of a budget that the Trainer does not know
         self._description: ModelFile | None = None  # the model without its weights, once it has met training lines
         self._rate = self.settings.learning_rate
@@ -195,13 +196,7 @@ class CtcModule(LightningModule):
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: Any = None,
     ) -> None:
-        if gradient_clip_val is not None:  # the Trainer's comes before the recipe's
-            self.clip_gradients(optimizer, gradient_clip_val, gradient_clip_algorithm)
-            return
-        if self.settings.clip_value is not None:
-            nn.utils.clip_grad_value_(self.parameters(), self.settings.clip_value)
-        if self.settings.clip_norm is not None:
-            nn.utils.clip_grad_norm_(self.parameters(), self.settings.clip_norm)
+        clip_gradients(self, self.settings, optimizer, gradient_clip_val, gradient_clip_algorithm)
 
     def train(self, mode: bool = True) -> "CtcModule":
         super().train(mode)
@@ -215,6 +210,14 @@ class CtcModule(LightningModule):
         return bool(weights) and not any(weight.requires_grad for weight in weights)
 
     # Validation, test and prediction
+
+    @property
+    def rates(self) -> dict[str, float]:
+        return {"cer": self.score.cer, "wer": self.score.wer}
+
+    @property
+    def error(self) -> float:
+        return self.score.cer
 
     def on_validation_start(self) -> None:
         self._meet(self.trainer.val_dataloaders)
@@ -249,8 +252,10 @@ class CtcModule(LightningModule):
 
     def on_validation_epoch_end(self) -> None:
         self._log_rates("valid")
-        if losses := [line.loss for line in self.scored.values() if line.loss is not None]:
-            self.log("valid/loss", float(np.mean(losses)), sync_dist=True, reduce_fx="max")
+        losses = [line.loss for line in self.scored.values() if line.loss is not None]
+        self.valid_loss = float(np.mean(losses)) if losses else None
+        if self.valid_loss is not None:
+            self.log("valid/loss", self.valid_loss, sync_dist=True, reduce_fx="max")
 
     def on_test_epoch_end(self) -> None:
         self._log_rates("test")
@@ -264,8 +269,9 @@ class CtcModule(LightningModule):
         lines = self.scored.values()
         self.score = Score.between((line.reference for line in lines), (line.text for line in lines))
         if self._has_sources:
-            self.source_scores = scores_by_source((key, line.reference, line.text) for key, line in self.scored.items())
-        rates = {f"{split}/cer": self.score.cer, f"{split}/wer": self.score.wer}
+            scores = scores_by_source((key, line.reference, line.text) for key, line in self.scored.items())
+            self.source_rates = {name: score.cer for name, score in scores.items()}
+        rates = {f"{split}/{name}": rate for name, rate in self.rates.items()}
         self.log_dict(rates, prog_bar=True, sync_dist=True, reduce_fx="max")  # every rank has the same
 
     def predict_step(self, batch: ReadingBatch, batch_idx: int) -> list[Transcription]:
@@ -293,7 +299,7 @@ class CtcModule(LightningModule):
             kind, architecture = CUSTOM_KIND, {}
             self._grid = measured_grid(network, height_px, self.alphabet.class_count)
         self._header = Header(kind, architecture, self.alphabet.characters, data.preprocessing, data.text)
-        self.scored, self.source_scores, self._has_sources = {}, {}, data.has_sources
+        self.scored, self.source_rates, self._has_sources = {}, {}, data.has_sources
         if self._description and (changes := _changes(self._description.header, self._header)):
             if self.trainer.state.fn != "fit":
                 raise InputError(f"The data is not prepared as in training: {changes}. Give the datamodule the same.")

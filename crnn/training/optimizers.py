@@ -50,6 +50,17 @@ def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConf
     return torch.optim.AdamW(groups, settings.learning_rate)
 
 
+def clip_gradients(module: Any, settings: OptimizerConfig, optimizer: Any, trainers_limit: Any, algorithm: Any) -> None:
+    """Of a Lightning module. The Trainer's limit comes before the settings'."""
+    if trainers_limit is not None:
+        module.clip_gradients(optimizer, trainers_limit, algorithm)
+        return
+    if settings.clip_value is not None:
+        nn.utils.clip_grad_value_(module.parameters(), settings.clip_value)
+    if settings.clip_norm is not None:
+        nn.utils.clip_grad_norm_(module.parameters(), settings.clip_norm)
+
+
 def _hidden_matrices(network: nn.Module) -> dict[nn.Parameter, int]:
     """The weights between the first and the last layer, each with the matrices in it: one, or one for each gate."""
     counts = {}

@@ -54,6 +54,11 @@ def for_fine_tuning(config: TrainConfig) -> TrainConfig:
     return replace(config, optimizer=optimizer, batch=BatchConfig(max_pixels=pixels), trainer={})
 
 
+def for_finder(is_adapted: bool) -> TrainConfig:
+    optimizer = replace(FAST_OPTIMIZER, learning_rate=5e-4 if is_adapted else 3e-3, weight_decay=0.05, clip_norm=2.0)
+    return TrainConfig(kind="finder", optimizer=optimizer)
+
+
 def usual_pixels(height_px: int, width_scale: float = 1.0) -> int:
     """A batch of as many lines as `compact`'s."""
     return math.ceil(BatchConfig.max_pixels * (height_px / FAST_PREPROCESSING.height_px) ** 2 * width_scale)

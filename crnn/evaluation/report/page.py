@@ -1,14 +1,17 @@
 """Filling in the page's templates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from crnn.evaluation.baseline_matching import LineCounts
 from crnn.evaluation.report.content import ScoredLines, ShownLine, System
 from crnn.evaluation.report.differences import difference, glyph
-from crnn.evaluation.report.pictures import Picture, picture_of
+from crnn.evaluation.report.pictures import Picture, page_uri, picture_of
 from crnn.evaluation.report.sections import Findings, changed_confusions, wins
 from crnn.evaluation.scores import Comparison
 from crnn.evaluation.summary import decoder_phrase, p_phrase, scoring_phrase
@@ -49,6 +52,18 @@ def write_data_page(
 ) -> None:
     """`findings` has, under each heading, the names that each reason applies to."""
     _write(path, "data.html", name=data_name, rows=rows, findings=findings, remarked=remarked, sample=sample)
+
+
+def write_finder_page(
+    path: Path,
+    name: str,
+    data_name: str,
+    summary: Mapping[str, Any],
+    pages: Iterable[tuple[str, LineCounts, np.ndarray]],
+) -> None:
+    """`pages` have their id, their counts and their drawing."""
+    shown = [(page_id, counts, page_uri(drawing)) for page_id, counts, drawing in pages]
+    _write(path, "finder.html", name=name, data_name=data_name, summary=summary, pages=shown)
 
 
 def _write(path: Path, template: str, **values: object) -> None:

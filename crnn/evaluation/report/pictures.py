@@ -30,9 +30,18 @@ def picture_of(source: np.ndarray | PenTrace) -> Picture:
         size = (max(1, round(image.width * scale)), max(1, round(image.height * scale)))
         image.resize(size, Image.Resampling.BICUBIC).save(encoded, "WEBP", quality=55, method=2)
         if encoded.tell() <= _MAX_BYTES:
-            uri = f"data:image/webp;base64,{b64encode(encoded.getvalue()).decode()}"
-            return Picture(uri, max(1, round(width * 2 / 3)), max(1, round(height * 2 / 3)))
+            return Picture(_uri(encoded), max(1, round(width * 2 / 3)), max(1, round(height * 2 / 3)))
         scale *= 0.95 * (_MAX_BYTES / encoded.tell()) ** 0.5
+
+
+def page_uri(pixels: np.ndarray) -> str:
+    encoded = BytesIO()
+    Image.fromarray(pixels).save(encoded, "WEBP", quality=65, method=2)
+    return _uri(encoded)
+
+
+def _uri(webp: BytesIO) -> str:
+    return f"data:image/webp;base64,{b64encode(webp.getvalue()).decode()}"
 
 
 def _drawn(trace: PenTrace) -> Image.Image:

@@ -1,0 +1,57 @@
+"""The pages in the images, folders, zips and PDFs that a user names."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from crnn import storage
+from crnn.corpora.files import id_below, is_image, visible_files
+from crnn.corpora.sample import Problem
+from crnn.errors import InputError
+from crnn.imaging.pdf_pages import is_pdf, pages_in_pdf
+from crnn.imaging.sources import ImageFile, images_in
+
+
+@dataclass(frozen=True)
+class ScanFile:
+    path: Path
+    name: str  # its path below what the user named
+    pages: list[ImageFile]
+
+
+def scan_files(root: Path) -> Iterator[ScanFile | Problem]:
+    """In the order of their names, with page 9 before page 10. Raises InputError if there is none."""
+    if not storage.exists(root):
+        raise InputError(f"{root} does not exist.")
+    is_folder = storage.is_folder(root)
+    found = sorted(_below(root), key=_counted) if is_folder else [root]
+    if not found:
+        raise InputError(f"{root} holds no image and no PDF.")
+    for path in found:
+        if isinstance(path, Problem):
+            yield path
+            continue
+        try:
+            pages: list[ImageFile] = [*pages_in_pdf(path)] if is_pdf(path) else images_in(path)
+            yield ScanFile(path, id_below(root if is_folder else root.parent, path), pages)
+        except InputError as error:
+            yield Problem(str(path), str(error))
+
+
+def _below(folder: Path) -> Iterator[Path | Problem]:
+    for path in visible_files(folder):
+        if is_image(path) or is_pdf(path):
+            yield path
+        elif path.suffix.lower() == ".zip" and not path.is_file():
+            yield Problem(str(path), f"{path} is a zip inside a zip; unpack the outer one")
+        elif path.suffix.lower() == ".zip":
+            try:
+                yield from _below(path)
+            except InputError as error:
+                yield Problem(str(path), str(error))
+
+
+def _counted(path: Path | Problem) -> list[str]:
+    parts = Path(path.id if isinstance(path, Problem) else path).parts
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.casefold()) for part in parts]

@@ -1,0 +1,125 @@
+"""From the network's maps to lines."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.ndimage import find_objects, uniform_filter1d
+from scipy.special import expit
+
+from crnn.layout.courses import Course
+from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_END
+
+_ON_A_BASELINE = 0.35  # the probability that a ridge must keep
+_SURE = 0.55  # and have on average
+_SHORTEST = 0.4  # in the line's own heights
+_WIDEST_GAP = 2.0  # that is bridged, likewise
+_AN_END = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class _Ridge:
+    """In pixels of the maps, with a value for each of its columns."""
+
+    x: np.ndarray
+    y: np.ndarray
+    values: np.ndarray  # [5, N]: probabilities, and the reach up and down
+
+    @property
+    def height(self) -> float:
+        return float(self.values[ASCENT:].sum(axis=0).mean())
+
+    def end(self, index: int) -> float:
+        """How likely it is that a line ends where this ridge does."""
+        count = max(2, round(self.height / 2))
+        return float((self.values[index, :count] if index == LEFT_END else self.values[index, -count:]).max())
+
+    def part(self, start: int, stop: int) -> "_Ridge":
+        return _Ridge(self.x[start:stop], self.y[start:stop], self.values[:, start:stop])
+
+
+def traced(maps: np.ndarray, line_height_px: float) -> list[Course]:
+    """The lines in [5, H / 2, W / 2] maps, in pixels of the [H, W] image."""
+    ridges = _joined([part for ridge in _ridges(maps, line_height_px) for part in _cut_at_ends(ridge)])
+    return [
+        _course(ridge)
+        for ridge in ridges
+        if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2) and ridge.values[BASELINE].mean() >= _SURE
+    ]
+
+
+def _ridges(maps: np.ndarray, line_height_px: float) -> list[_Ridge]:
+    likely = expit(maps[BASELINE])
+    smooth = cv2.GaussianBlur(likely, (5, 5), 1.0)
+    # Only the crest counts, so that two lines whose bands touch stay two.
+    is_crest = (smooth >= cv2.dilate(smooth, np.ones((5, 1), np.uint8))) & (likely > _ON_A_BASELINE)
+    _, labels = cv2.connectedComponents(cv2.dilate(is_crest.astype(np.uint8), np.ones((2, 3), np.uint8)))
+    labels *= is_crest
+    ridges = []
+    for label, window in enumerate(find_objects(labels), start=1):
+        inside = np.where(labels[window] == label, smooth[window], 0)  # [rows, columns]
+        columns = np.flatnonzero(inside.any(axis=0))
+        x, rows = columns + window[1].start, inside.argmax(axis=0)[columns] + window[0].start
+        around = np.clip(rows + np.arange(-2, 3)[:, None], 0, len(likely) - 1)  # [5, N]
+        weights = likely[around, x]
+        values = maps[:, rows, x]
+        reach = np.exp(values[ASCENT:].clip(-4, 3)) * line_height_px / MAP_STEP_PX
+        y = (weights * around).sum(axis=0) / weights.sum(axis=0)
+        ridges.append(_Ridge(x, y, np.vstack([expit(values[:ASCENT]), reach])))
+    return ridges
+
+
+def _cut_at_ends(ridge: _Ridge) -> list[_Ridge]:
+    """Where one line ends and the next starts at once, as across a narrow gutter."""
+    count = max(3, round(ridge.height))
+    if len(ridge.x) <= 3 * count:
+        return [ridge]
+    nearby = cv2.dilate(ridge.values[LEFT_END : RIGHT_END + 1].astype(np.float32), np.ones((1, count), np.uint8))
+    is_joint = nearby.min(axis=0) > _AN_END
+    is_joint[:count] = is_joint[-count:] = False
+    if not is_joint.any():
+        return [ridge]
+    at = int(np.argmin(np.where(is_joint, ridge.values[BASELINE], 2)))
+    return _cut_at_ends(ridge.part(0, at)) + _cut_at_ends(ridge.part(at + 1, len(ridge.x)))
+
+
+def _joined(ridges: list[_Ridge]) -> list[_Ridge]:
+    """Pieces in a row are one line, unless the network has seen an end between them."""
+    if not ridges:
+        return []
+    lasts, firsts = (np.array([(each.x[at], each.y[at]) for each in ridges]) for at in (-1, 0))  # [N, 2]
+    heights = np.array([each.height for each in ridges])
+    rights, lefts = (np.array([each.end(index) for each in ridges]) for index in (RIGHT_END, LEFT_END))
+    pairs = []
+    for left, (last, height) in enumerate(zip(lasts, heights, strict=True)):
+        gap, step = (firsts - last).T
+        size = np.minimum(height, heights)
+        is_next = (gap > 0) & (gap < _WIDEST_GAP * size) & (np.abs(step) < 0.3 * size + 0.05 * gap)
+        is_next &= (rights[left] + lefts) / 2 < _AN_END
+        pairs += [(gap[right] + 3 * abs(step[right]), left, right) for right in np.flatnonzero(is_next).tolist()]
+    following: dict[int, int] = {}
+    taken = set()
+    for _, left, right in sorted(pairs):
+        if left not in following and right not in taken:
+            following[left] = right
+            taken.add(right)
+    joined = []
+    for first in sorted(set(range(len(ridges))) - taken):
+        chain = [first]
+        while chain[-1] in following:
+            chain.append(following[chain[-1]])
+        parts = ((ridges[at].x, ridges[at].y, ridges[at].values) for at in chain)
+        joined.append(_Ridge(*map(np.hstack, zip(*parts, strict=True))))
+    return joined
+
+
+def _course(ridge: _Ridge) -> Course:
+    columns, height = np.arange(ridge.x[0], ridge.x[-1] + 1), ridge.height
+    y, up, down = (np.interp(columns, ridge.x, each) for each in (ridge.y, *ridge.values[ASCENT:]))
+    slope = np.polyval(np.polyfit(columns - columns[0], y, 1), columns - columns[0])
+    y = slope + uniform_filter1d(y - slope, max(1, round(3 * height)), mode="reflect")
+    reach = uniform_filter1d(np.stack([up, down], axis=1), max(1, round(height)), axis=0, mode="nearest")
+    points = np.stack([columns + 0.5, y + 0.5], axis=1)
+    points[[0, -1], 0] += (-0.5, 0.5)
+    kept = np.linspace(0, len(columns) - 1, 2 + int(2 * len(columns) / max(height, 2))).round().astype(int)
+    return Course(points[kept] * MAP_STEP_PX, reach[kept] * MAP_STEP_PX)

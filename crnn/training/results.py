@@ -1,0 +1,102 @@
+"""What a finished run finds out about its best model."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from crnn.batching.lines import Lines
+from crnn.corpora.sample import Corpus, Sample
+from crnn.corpora.sources import source_name
+from crnn.decoding.readings import ReadingOptions
+from crnn.errors import InputError
+from crnn.evaluation.baseline_matching import LineCounts
+from crnn.evaluation.by_source import scores_by_source
+from crnn.evaluation.report.page import write_suspects_page
+from crnn.evaluation.scores import Score
+from crnn.formats.model_file import model_path
+from crnn.layout.evaluating import evaluate_finder
+from crnn.layout.finder import LineFinder
+from crnn.progress import track
+from crnn.recognition.evaluating import Evaluation, evaluate
+from crnn.recognition.recognizer import Recognizer
+from crnn.recognition.reporting import shown_suspects
+from crnn.recognition.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
+from crnn.training.run_folder import RunFolder
+
+logger = logging.getLogger(__name__)
+
+_EXAMPLE_COUNT = 5
+_HELD_OUT = ("valid", "test")
+
+
+def recognizer_metrics(
+    recognizer: Recognizer, corpus: Corpus, init: str | None, device: str
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """With the reference and the transcription of the first held-out lines."""
+    start = Recognizer.load(init, device) if init and _still_exists(init) else None
+    metrics, examples = {}, []
+    for split in _HELD_OUT:
+        if samples := corpus.split(split):
+            scored = evaluate(recognizer, samples, ReadingOptions(), split)
+            metrics[split] = scored.summary
+            if corpus.parts:
+                metrics[split]["sources"] = _by_source(samples, scored)
+            if start:
+                before = Score.between(scored.references, _readings(start, scored.samples, recognizer))
+                metrics[split]["before"] = {"cer": before.cer, "wer": before.wer}
+            texts = (line.text for line in scored.transcriptions)
+            examples = list(zip(scored.references[:_EXAMPLE_COUNT], texts, strict=False))
+    return metrics, examples
+
+
+def finder_metrics(finder: LineFinder, corpus: Corpus, init: str | None, device: str) -> dict[str, Any]:
+    start = LineFinder.load(init, device) if init and _still_exists(init) else None
+    metrics = {}
+    for split in _HELD_OUT:
+        if pages := corpus.split(split):
+            scored, metrics[split] = evaluate_finder(finder, pages, split)
+            if corpus.parts:
+                counts = defaultdict(list)
+                for page in scored:
+                    counts[source_name(page.sample.id)].append(page.counts)
+                metrics[split]["sources"] = {
+                    name: LineCounts.total(own).rates() | {"pages": len(own)} for name, own in counts.items()
+                }
+            if start:
+                metrics[split]["before"] = LineCounts.total(
+                    page.counts for page in evaluate_finder(start, pages, split)[0]
+                ).rates()
+    return metrics
+
+
+def _still_exists(init: str) -> bool:
+    """A resumed run does not need it."""
+    try:
+        return bool(model_path(init))
+    except InputError as error:
+        logger.warning("The score before training is not measured. %s", error)
+        return False
+
+
+def _readings(start: Recognizer, samples: Sequence[Sample], trained: Recognizer) -> list[str]:
+    """By best path and in the same text form as the trained model's, so that the two compare."""
+    results = start.results(samples, ReadingOptions(decoder="best_path"))
+    results = track(results, "Reading with the starting model", len(samples))
+    return [trained.model.header.text.apply(result.transcription.text) for result in results]
+
+
+def _by_source(samples: Sequence[Sample], scored: Evaluation) -> dict[str, dict[str, float]]:
+    texts = (line.text for line in scored.transcriptions)
+    scores = scores_by_source(zip((line.id for line in samples), scored.references, texts, strict=True))
+    counts = Counter(source_name(line.id) for line in samples)
+    return {name: {"cer": score.cer, "wer": score.wer, "lines": counts[name]} for name, score in scores.items()}
+
+
+def record_suspects(recognizer: Recognizer, lines: Lines, folder: RunFolder) -> None:
+    checked = track(lines.train, "Checking the transcriptions")
+    suspects = ranked_suspects(recognizer, ((lines.samples[at].id, lines.texts[at], lines.cache[at]) for at in checked))
+    write_suspects(folder.path / SUSPECTS_NAME, suspects)
+    page = (folder.path / SUSPECTS_NAME).with_suffix(".html")
+    write_suspects_page(page, str(folder.path), shown_suspects(suspects, lines.samples))
+    logger.info("%s shows the training lines whose texts are most likely wrong.", page)

@@ -1,0 +1,42 @@
+"""What the training of a recogniser and that of a line finder do not share."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+from pytorch_lightning import LightningDataModule, Trainer
+
+from crnn.corpora.sample import Problem
+from crnn.formats.model_file import ModelFile
+from crnn.training.callbacks import Progress
+from crnn.training.samplers import EpochBatches
+
+
+class Task(Protocol):
+    """Its data is prepared on first use. After a validation, its module has `error`, `rates` and `source_rates`."""
+
+    unit: str  # what a batch holds
+
+    @property
+    def data(self) -> LightningDataModule: ...
+
+    @property
+    def batches(self) -> EpochBatches: ...
+
+    @property
+    def skipped(self) -> list[Problem]: ...
+
+    def fingerprint(self) -> dict[str, list]:
+        """As `Checkpoint.require_same` takes it."""
+
+    def new_module(self, start: ModelFile | None) -> Any: ...
+
+    def plan(self, progress: Progress, trainer: Trainer, start: ModelFile | None) -> None:
+        """Set the defaults that depend on the amount of data."""
+
+    def described(self, module: Any) -> str: ...
+
+    def batch_picture(self, batch: Any) -> np.ndarray:
+        """[H, W, channels], like each of `validation_pictures`."""
+
+    def validation_pictures(self, module: Any) -> Iterator[tuple[str, np.ndarray]]: ...
