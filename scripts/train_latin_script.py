@@ -8,21 +8,19 @@ import argparse
 import logging
 import subprocess
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from experiments.bench import IAM, IAM_SAMPLE, WASHINGTON
+from pretrained.bundling import bundle, train_in_own_process
 from pretrained.gathering import gather_corpora, gather_faces
 from pretrained.rendering import is_rendered, render
 
 from crnn import InputError
-from crnn.formats.atomic import write_atomically
 from crnn.formats.bundled import LATIN_SCRIPT
-from crnn.formats.model_file import read_model_file
 from crnn.formats.records import plain
 from crnn.training import load_config
-from crnn.training.config_files import config_yaml
 
 LANGUAGES = {
     "rendered-english": {"en": 1},
@@ -54,7 +52,7 @@ def main() -> None:
         gather_corpora(work / "corpora")
         (work / "corpora/wrong-labels.tsv").touch()
         run = train_stage(FIRST, work, arguments.validation)
-        bundle(run, work / f"{LATIN_SCRIPT}.safetensors")
+        bundle(run, LATIN_SCRIPT)
     except (InputError, subprocess.CalledProcessError) as error:
         sys.exit(str(error))
 
@@ -70,19 +68,8 @@ def train_stage(stage: Stage, work: Path, validation: Path | None) -> Path:
         sources.append({"root": str(validation.resolve() / IAM), "splits": IAM_SAMPLE.partition("/")[2], "weight": 0})
         sources.append({"root": str(validation.resolve() / WASHINGTON), "name": "washington", "weight": 0})
     config = load_config("latin_script", {"data.root": work / "corpora", "data.sources": sources, **stage.settings})
-    write_atomically(path := work / f"{stage.name}.yaml", config_yaml(config))
-    # Lightning starts the second process by repeating the command, which must therefore be nothing but the training.
-    subprocess.run([sys.executable, "-m", "crnn", "train", "--config", path, "--out", run, "--resume"], check=True)
+    train_in_own_process(config, run)
     return run
-
-
-def bundle(run: Path, path: Path) -> None:
-    """Without the table of splits, which no user's data matches. The digests of the training lines stay."""
-    model = read_model_file(run)
-    provenance = model.header.provenance | {"base": LATIN_SCRIPT}
-    provenance["sources"] = [{key: each[key] for key in ("name", "weight")} for each in provenance["sources"]]
-    model = replace(model, header=replace(model.header, provenance=provenance))
-    model.with_part("provenance", {"trained_on": model.part("provenance")["trained_on"]}).save(path)
 
 
 if __name__ == "__main__":

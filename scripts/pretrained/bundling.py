@@ -1,0 +1,27 @@
+"""Running a bundled model's training, and making the file that ships."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from crnn.formats.atomic import write_atomically
+from crnn.formats.model_file import read_model_file
+from crnn.training.config import TrainConfig
+from crnn.training.config_files import config_yaml
+
+
+def train_in_own_process(config: TrainConfig, run: Path) -> None:
+    """Lightning starts the second process by repeating the command, so that must be nothing but the training."""
+    write_atomically(path := run.with_suffix(".yaml"), config_yaml(config))
+    subprocess.run([sys.executable, "-m", "crnn", "train", "--config", path, "--out", run, "--resume"], check=True)
+
+
+def bundle(run: Path, name: str) -> None:
+    """Beside the run. The digests of what it was trained on stay; the table of splits, which no user has, goes."""
+    model = read_model_file(run)
+    provenance = model.header.provenance | {"base": name}
+    provenance["sources"] = [{key: each[key] for key in ("name", "weight")} for each in provenance["sources"]]
+    model = replace(model, header=replace(model.header, provenance=provenance))
+    model = model.with_part("provenance", {"trained_on": model.part("provenance")["trained_on"]})
+    model.save(run.with_name(f"{name}.safetensors"))
