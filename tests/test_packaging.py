@@ -9,7 +9,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("command", ["", "train", "predict", "evaluate", "score", "inspect", "extract", "lm", "cam"])
+@pytest.mark.parametrize(
+    "command", ["", "train", "read", "predict", "evaluate", "score", "inspect", "extract", "lm", "cam"]
+)
 def test_help_does_not_wait_for_torch(command):
     program = "import sys; sys.modules['torch'] = None; from crnn.cli import main; main(sys.argv[1:])"
     printed = subprocess.check_output([sys.executable, "-c", program, *command.split(), "--help"], text=True)
