@@ -79,7 +79,7 @@ def _cut_at_ends(ridge: _Ridge) -> list[_Ridge]:
     is_joint[:count] = is_joint[-count:] = False
     if not is_joint.any():
         return [ridge]
-    at = int(np.argmin(np.where(is_joint, ridge.values[BASELINE], 2)))
+    at = int(np.argmin(np.where(is_joint, ridge.values[BASELINE] - ridge.values[LEFT_END:ASCENT].sum(axis=0), 2)))
     return _cut_at_ends(ridge.part(0, at)) + _cut_at_ends(ridge.part(at + 1, len(ridge.x)))
 
 
@@ -116,10 +116,16 @@ def _joined(ridges: list[_Ridge]) -> list[_Ridge]:
 def _course(ridge: _Ridge) -> Course:
     columns, height = np.arange(ridge.x[0], ridge.x[-1] + 1), ridge.height
     y, up, down = (np.interp(columns, ridge.x, each) for each in (ridge.y, *ridge.values[ASCENT:]))
-    slope = np.polyval(np.polyfit(columns - columns[0], y, 1), columns - columns[0])
-    y = slope + uniform_filter1d(y - slope, max(1, round(3 * height)), mode="reflect")
+    y = _smoothed(y, min(len(y) - 1, max(1, round(1.5 * height))))
     reach = uniform_filter1d(np.stack([up, down], axis=1), max(1, round(height)), axis=0, mode="nearest")
     points = np.stack([columns + 0.5, y + 0.5], axis=1)
     points[[0, -1], 0] += (-0.5, 0.5)
     kept = np.linspace(0, len(columns) - 1, 2 + int(2 * len(columns) / max(height, 2))).round().astype(int)
     return Course(points[kept] * MAP_STEP_PX, reach[kept] * MAP_STEP_PX)
+
+
+def _smoothed(y: np.ndarray, radius: int) -> np.ndarray:
+    """A moving mean that goes on beyond the ends at the slope that they have."""
+    steps = np.arange(radius + 1)
+    before, after = (np.polyval(np.polyfit(steps, end[: radius + 1], 1), -steps[1:]) for end in (y, y[::-1]))
+    return np.convolve(np.hstack([before[::-1], y, after]), np.full(2 * radius + 1, 1 / (2 * radius + 1)), "valid")

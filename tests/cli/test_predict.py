@@ -154,6 +154,12 @@ class _LocalXlink(etree.Resolver):
         return self.resolve_filename(str(self.folder / "xlink.xsd"), context) if "xlink" in url else None
 
 
+def schema_of(form, real_data):
+    parser = etree.XMLParser(no_network=True)
+    parser.resolvers.add(_LocalXlink(real_data / "schemas"))
+    return etree.XMLSchema(etree.parse(real_data / "schemas" / SCHEMAS[form], parser))
+
+
 @pytest.mark.realdata
 @pytest.mark.parametrize(
     ("folder", "form"), [("timeus", "alto"), *((name, form) for name in ("copiste", "iforal") for form in SCHEMAS)]
@@ -161,10 +167,7 @@ class _LocalXlink(etree.Resolver):
 def test_real_exports_give_valid_files_unless_they_are_copies_of_invalid_ones(
     folder, form, real_data, cli, tiny_model, tmp_path
 ):
-    parser = etree.XMLParser(no_network=True)
-    parser.resolvers.add(_LocalXlink(real_data / "schemas"))
-    schema = etree.XMLSchema(etree.parse(real_data / "schemas" / SCHEMAS[form], parser))
-    root = real_data / "pages" / folder
+    schema, root = schema_of(form, real_data), real_data / "pages" / folder
     assert cli("predict", tiny_model, root, "--format", form, "--out", tmp_path).code == 0
     sources = {path: root / path.relative_to(tmp_path) for path in tmp_path.rglob("*.xml")}
     trees = {path: etree.parse(source) for path, source in sources.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import pikepdf
 import pypdfium2
 import pytest
+from lxml import etree
 from PIL import Image
 
 from crnn import InputError, PageReader
@@ -85,8 +86,6 @@ def test_an_export_is_training_data_as_it_is(cli, form):
 @pytest.mark.realdata
 @pytest.mark.parametrize("form", ["alto", "page"])
 def test_exports_are_valid(cli, form, real_data, tmp_path):
-    from lxml import etree
-
     Image.new("L", (600, 800), 240).save("scans/blank.png")
     cli("read", "scans", "--format", form, "--out", "export")
     assert len(files := list(tmp_path.glob(f"export/{form}/*.xml"))) == 4

@@ -15,7 +15,7 @@ def through_maps(courses, change=lambda maps: None):
     maps = target_maps(courses, (256, 512), 20)
     change(maps)
     maps[:ASCENT] = logit(maps[:ASCENT].clip(0.01, 0.99))
-    return sorted(traced(maps, 20), key=lambda each: (round(each.points[0, 1] / 8), each.points[0, 0]))
+    return sorted(traced(maps, 20), key=lambda each: each.points[0].sum())
 
 
 @pytest.mark.parametrize("slope", [0, 0.03, -0.3])
@@ -35,7 +35,7 @@ def test_a_curved_line_is_followed():
 @pytest.mark.parametrize("gap", [0, 3, 30])
 def test_lines_in_a_row_stay_apart_where_their_ends_are_seen(gap):
     left, right = through_maps([course(30, 250, 100), course(250 + gap, 480, 100)])
-    assert abs(left.points[-1, 0] - 250) < 18 and abs(right.points[0, 0] - 250 - gap) < 18
+    assert abs(left.points[-1, 0] - 250) < 9 and abs(right.points[0, 0] - 250 - gap) < 9
 
 
 def test_a_hole_in_a_baseline_is_bridged():
