@@ -157,7 +157,7 @@ def _checked(values: Values, origin: object) -> Values:
 
 def _with_blanks_as_before(values: Values) -> Values:
     """A file from before there were recipes had no start_with_blanks: a shortcut implied it."""
-    if "recipe" in values or "optimizer.shortcut_weight" not in values:
+    if "recipe" in values or "optimizer.shortcut_weight" not in values or values.get("kind") == FINDER_KIND:
         return values
     return {"model.start_with_blanks": values["optimizer.shortcut_weight"] not in (0, "0")} | values
 

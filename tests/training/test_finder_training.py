@@ -55,7 +55,7 @@ def test_a_resumed_run_ends_with_the_weights_of_a_whole_one(train_finder, cli, t
     options = (*SMALL, "--optimizer.schedule", "constant", "--resume")
     assert train_finder(*options, "--trainer.max_steps", 2).code == 0
     assert "Resuming at step 2" in train_finder(*options, "--trainer.max_steps", 4).err
-    train_finder(*options, "--trainer.max_steps", 4, "--out", tmp_path / "whole")
+    assert cli("train", "--config", tmp_path / "run/config.yaml", "--out", tmp_path / "whole").code == 0
     assert cli("export", tmp_path / "run/checkpoints/last.ckpt", "--out", tmp_path / "last.safetensors").code == 0
     resumed, whole = (read_model_file(tmp_path / name).part("network") for name in ("last.safetensors", "whole"))
     np.testing.assert_equal(resumed, whole)
