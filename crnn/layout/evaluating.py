@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crnn.corpora.line_tracks import spacings
+from crnn.corpora.line_tracks import Track, spacings
 from crnn.corpora.provenance import label_digest, trained_on
 from crnn.corpora.sample import Sample
 from crnn.corpora.true_pages import read_true_page
@@ -40,8 +40,11 @@ def score_page(finder: LineFinder, page: Sample) -> ScoredPage:
         pixels, tracks = read_true_page(page)
     except InputError as error:
         return ScoredPage(page, [], [], {}, str(error))
+    return scored_page(page, tracks, [line.baseline for line in finder.find(pixels).lines if line.baseline is not None])
+
+
+def scored_page(page: Sample, tracks: Sequence[Track], found: list[np.ndarray]) -> ScoredPage:
     true = [baseline_of(each) for each in tracks]
-    found = [line.baseline for line in finder.find(pixels).lines if line.baseline is not None]
     return ScoredPage(page, true, found, matches(true, found, float(np.median(spacings(tracks))) / 2) if true else {})
 
 
