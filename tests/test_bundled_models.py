@@ -11,6 +11,7 @@ from crnn.corpora.synthetic import render_line
 from crnn.formats.bundled import bundled_models
 from crnn.formats.model_file import read_model_file
 from crnn.training import load_config
+from tests.layout.sheets import FONT
 
 ROOT = Path(__file__).parents[1]
 TEXT = "The quick brown fox jumps over the lazy dog"
@@ -19,7 +20,7 @@ TEXT = "The quick brown fox jumps over the lazy dog"
 @pytest.fixture
 def line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Image.fromarray(render_line(TEXT, ImageFont.load_default(40))).save("line.png")
+    Image.fromarray(render_line(TEXT, ImageFont.truetype(FONT, 40))).save("line.png")
     return "line.png"
 
 

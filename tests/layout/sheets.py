@@ -4,12 +4,13 @@ import random
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
 
 from crnn.corpora.synthetic import random_text
 from crnn.layout.courses import Course
 
-SIZE_PX = 30
+FONT, SIZE_PX = f"{get_data_path()}/fonts/ttf/DejaVuSerif-Italic.ttf", 30
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Sheet:
 
 
 def sheet(seed=0, columns=1, rows=6, texts=None):
-    rng, font = random.Random(seed), ImageFont.load_default(SIZE_PX)
+    rng, font = random.Random(seed), ImageFont.truetype(FONT, SIZE_PX)
     texts = texts or [random_text(rng, 5) for _ in range(columns * rows)]
     rows, width = len(texts) // columns, round(max(map(font.getlength, texts))) + 90
     image, baselines = Image.new("L", (60 + columns * width, 130 + 48 * rows), 235), []
