@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from benchmarking import head, row
+from benchmarking import head, row, spread
 from PIL import Image
 
 from crnn.corpora.sample import DataOptions
@@ -31,11 +31,10 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         pages = []
         for root in parsed.collections:
-            own = read_page_corpus(DataOptions(str(root))).samples
-            for at in np.unique(((np.arange(parsed.pages) + 0.5) * len(own) / parsed.pages).astype(int)):
-                pixels, tracks = read_true_page(own[at])
+            for sample in spread(read_page_corpus(DataOptions(str(root))).samples, parsed.pages):
+                pixels, tracks = read_true_page(sample)
                 Image.fromarray(pixels).save(path := Path(folder, f"{len(pages)}.jpg"), quality=95)
-                pages.append((root, own[at], tracks, path))
+                pages.append((root, sample, tracks, path))
         head("System", *(root.name for root in parsed.collections), "Pooled F1", "Pages/s", "Peak GB")
         for name, python in systems.items():
             command = [python, Path(__file__).with_name("benchmark_finder_worker.py"), name]

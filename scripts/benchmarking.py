@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -51,6 +51,11 @@ def cost_of_command(*arguments: object, checkout: Path | None = None) -> Cost:
 def own_peak_gb() -> float:
     """Unlike getrusage, without the peak of the process that started this one. Linux only."""
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024e-9
+
+
+def spread(items: Sequence[Result], count: int) -> list[Result]:
+    """At most `count`, from all through them."""
+    return [items[at] for at in sorted({(2 * turn + 1) * len(items) // (2 * count) for turn in range(count)})]
 
 
 def row(*cells: object) -> None:

@@ -14,7 +14,8 @@ from crnn.text.direction import is_right_to_left, to_visual
 
 _FONT_NAME = "Invisible"
 _EM, _ADVANCE, _ASCENT, _DESCENT = 1000, 500, 900, -300
-_SIZE = 0.6  # of the line's height; larger text would overlap the next line's, and programs would mix the two
+_SIZE = 0.75  # of the line's height; larger text would overlap the next line's, and programs would mix the two
+_SPACE, _SAME_ROW, _STILL_ON_ITS_WORD = 0.3, 0.45, 0.7  # in sizes
 
 
 def matrix_operands(matrix: np.ndarray) -> str:
@@ -42,11 +43,12 @@ class TextLayer:
         size = _SIZE * max(float(np.ptp(line.polygon[:, 1] - np.interp(line.polygon[:, 0], x, y))), 1)
         words = sorted(line.words, key=lambda word: word.box[0] + word.box[2])
         is_reversed = is_right_to_left(line.text or "")
-        for word, following in zip(words, [*words[1:], None], strict=True):
-            left, _, right, _ = word.box
-            space = max(0.3 * size, following.box[0] - right) if following else 0.3 * size
-            right = max(min(right, following.box[0] - space) if following else right, left + 1)
-            level = float(np.interp((left + right) / 2, x, y))
+        boxes, space = np.array([word.box for word in words], float), _SPACE * size
+        # Words reach into the gaps between them, since programs take a wide gap for the start of another column.
+        middles = (boxes[:-1, 2] + boxes[1:, 0]) / 2
+        lefts, rights = np.append(boxes[0, 0], middles + space / 2), np.append(middles - space / 2, boxes[-1, 2])
+        levels = _evened(np.interp((lefts + rights) / 2, x, y), size)
+        for word, left, right, level in zip(words, lefts, np.maximum(rights, lefts + 1), levels, strict=True):
             # The direction mark gives a word without letters, such as a bracket, its line's direction.
             text = to_visual("\u200f" + word.text).replace("\u200f", "") if is_reversed else to_visual(word.text)
             yield self._shown(text, left, right, level, size)
@@ -87,6 +89,13 @@ class TextLayer:
                 "endcmap CMapName currentdict /CMap defineresource pop end end",
             ]
         ).encode()
+
+
+def _evened(levels: np.ndarray, size: float) -> np.ndarray:
+    """Close enough for programs to see one row, unless that would take the words off their ink."""
+    middle, reach = (levels.min() + levels.max()) / 2, _SAME_ROW * size / 2
+    evened = levels.clip(middle - reach, middle + reach)
+    return evened if np.abs(evened - levels).max() < _STILL_ON_ITS_WORD * size else levels
 
 
 def _font_file() -> bytes:

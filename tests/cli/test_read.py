@@ -105,6 +105,13 @@ def test_the_pdf_holds_the_scan_as_it_was_and_the_text_with_its_accents(cli, tmp
         assert document.pages[0].Resources.XObject.Scan.read_raw_bytes() == (tmp_path / "é.jpg").read_bytes()
 
 
+def test_wide_gaps_and_a_slight_slope_do_not_take_the_pdf_s_lines_apart(cli):
+    wide = sheet(texts=[text.replace(" ", "   ") for text in SHEETS[0].texts])
+    wide.image.rotate(2, Image.Resampling.BICUBIC, fillcolor=235).save("wide.png")
+    assert cli("read", "wide.png", "--out", "read.pdf").code == 0
+    assert text_in_pdf("read.pdf").split() == cli("read", "wide.png").out.split()
+
+
 @pytest.mark.parametrize("turns", range(4))
 def test_words_lie_over_their_ink_in_a_turned_and_cropped_pdf(cli, turns, tmp_path):
     page = SHEETS[0]
