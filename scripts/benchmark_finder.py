@@ -11,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from benchmarking import head, row, spread
+from benchmarking import head, row
 from PIL import Image
+from pretrained.held_out import unseen_pages
 
-from crnn.corpora.sample import DataOptions
-from crnn.corpora.true_pages import read_page_corpus, read_true_page
+from crnn.corpora.true_pages import read_true_page
 from crnn.evaluation.baseline_matching import LineCounts
 from crnn.layout.evaluating import scored_page
 
@@ -31,7 +31,7 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         pages = []
         for root in parsed.collections:
-            for sample in spread(read_page_corpus(DataOptions(str(root))).samples, parsed.pages):
+            for sample in unseen_pages(root, parsed.pages):
                 pixels, tracks = read_true_page(sample)
                 Image.fromarray(pixels).save(path := Path(folder, f"{len(pages)}.jpg"), quality=95)
                 pages.append((root, sample, tracks, path))

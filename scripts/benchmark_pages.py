@@ -8,7 +8,8 @@ from itertools import cycle, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarking import cost_of_command, head, row, spread
+from benchmarking import cost_of_command, head, row
+from pretrained.held_out import unseen_pages
 
 from crnn import PageReader
 from crnn.corpora.detection import read_corpus
@@ -23,7 +24,7 @@ def pages_of(root: Path, count: int) -> list[list[Sample]]:
     pages = {}
     for line in read_corpus(DataOptions(str(root))).samples:
         pages.setdefault(line.source, []).append(line)
-    return spread(list(pages.values()), count)
+    return [pages[page.source] for page in unseen_pages(root, count)]
 
 
 def texts_of(reader: PageReader, lines: list[Sample]) -> list[str]:

@@ -89,7 +89,8 @@ def test_an_export_is_training_data_as_it_is(cli, form):
 def test_exports_are_valid(cli, form, real_data, tmp_path):
     Image.new("L", (600, 800), 240).save("scans/blank.png")
     cli("read", "scans", "--format", form, "--out", "export")
-    assert len(files := list(tmp_path.glob(f"export/{form}/*.xml"))) == 4
+    files = list(tmp_path.glob(f"export/{form}/*.xml"))
+    assert len(files) == 4
     for path in files:
         schema_of(form, real_data).assertValid(etree.parse(path))
 
