@@ -19,6 +19,7 @@ from tests.training.test_library import Strips
 
 FORMAT_1 = Path(__file__).parent / "fixtures/format_1"
 FORMAT_2 = FORMAT_1.with_name("format_2")
+FINDER = FORMAT_1.with_name("format_2_finder")
 OTHERS = json.loads((FORMAT_1 / "others/expected.json").read_text())
 
 
@@ -58,7 +59,7 @@ def test_narrowed_lines_a_custom_network_and_a_stock_checkpoint_read_as_they_did
     "path",
     [
         *(FORMAT_1 / f"others/{kind}.yaml" for kind in ("dtw", "deformation", "hmm")),
-        *(folder / "run/config.yaml" for folder in (FORMAT_1, FORMAT_2)),
+        *(folder / "run/config.yaml" for folder in (FORMAT_1, FORMAT_2, FINDER)),
     ],
 )
 def test_a_config_keeps_every_value(path):
@@ -73,3 +74,14 @@ def test_a_run_resumes(folder, cli, line_folder, tmp_path):
     assert cli("export", run / "checkpoints/last.ckpt", "--out", run / "model.safetensors").code == 0
     outcome = cli("train", "--out", run, "--resume", "--data.root", line_folder, "--trainer.max_epochs", 3)
     assert (outcome.code, "Resuming at step 6" in outcome.err) == (0, True), outcome.err
+
+
+@pytest.mark.parametrize("name", ["run", "finder.onnx"])
+def test_a_line_finder_finds_what_it_did(name, cli):
+    assert json.loads(cli("evaluate", FINDER / name, FINDER / "pages", "--split", "all", "--json").out)["f1"] == 1
+
+
+def test_a_line_finder_s_run_resumes(cli, tmp_path):
+    run = shutil.copytree(FINDER / "run", tmp_path / "run")
+    outcome = cli("train", "--out", run, "--resume", "--data.root", FINDER / "pages", "--trainer.max_steps", 202)
+    assert (outcome.code, "Resuming at step 200" in outcome.err) == (0, True), outcome.err
