@@ -4,4 +4,4 @@ model:
   preset: puigcerver
 data:
   root: data/iam
-  keep_err_rows: false  # as in the thesis; most other published figures keep them
+  keep_err_rows: false  # as Brinkmann (2019) did; most other published figures keep them

@@ -5,6 +5,6 @@ model:
 data:
   root: data/iam
   level: words
-  keep_err_rows: false  # as in the thesis; most other published figures keep them
+  keep_err_rows: false  # as Brinkmann (2019) did; most other published figures keep them
 augmentation:
-  kind: affine  # the thesis's best on these words
+  kind: affine  # Brinkmann's best on these words

@@ -5,8 +5,8 @@ model:
 data:
   root: data/iam
   level: words
-  keep_err_rows: false  # as in the thesis; most other published figures keep them
-# The thesis needed small batches and clamped gradients here.
+  keep_err_rows: false  # as Brinkmann (2019) did; most other published figures keep them
+# Brinkmann needed small batches and clamped gradients here.
 batch:
   size: 4
 optimizer:

@@ -1,4 +1,4 @@
-# The training of the bundled model. scripts/train_latin_script.py gathers the sources and runs it.
+# The training of the bundled model. scripts/pretrained/latin_script.py gathers the sources and runs it.
 # crnn/pretrained/latin-script.md explains the conventions.
 model:
   preset: compact_medium

@@ -6,4 +6,4 @@ data:
   root: data/rimes
   level: words
 augmentation:
-  kind: affine  # the thesis's best on these words
+  kind: affine  # Brinkmann's best on these words

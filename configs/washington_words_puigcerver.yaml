@@ -3,7 +3,7 @@ recipe: thesis  # `--recipe fast` trains the same layers in far fewer epochs
 model:
   preset: puigcerver
 data:
-  root: data/washington-gtp  # the edition that the thesis used
+  root: data/washington-gtp  # the edition that Brinkmann used
   level: words
 augmentation:
-  kind: affine  # the thesis's best on these words
+  kind: affine  # Brinkmann's best on these words

@@ -3,11 +3,11 @@ recipe: thesis  # `--recipe fast` trains the same layers in far fewer epochs
 model:
   preset: wigington
 data:
-  root: data/washington-gtp  # the edition that the thesis used
+  root: data/washington-gtp  # the edition that Brinkmann used
   level: words
 augmentation:
-  kind: affine  # the thesis's best on these words
-# The thesis needed small batches and clamped gradients here.
+  kind: affine  # Brinkmann's best on these words
+# Brinkmann needed small batches and clamped gradients here.
 batch:
   size: 4
 optimizer:

@@ -3,7 +3,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from scripts.benchmarking import cost_of_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks measure memory as Linux does")

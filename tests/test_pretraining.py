@@ -3,7 +3,6 @@
 import random
 import re
 import subprocess
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -12,37 +11,32 @@ from matplotlib import get_data_path
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
 from crnn.training import load_config
+from scripts.pretrained import gathering, rendering, writing
 
 
 @pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts")
-    return lambda name: import_module(f"pretrained.{name}")
-
-
-@pytest.fixture
-def face(script):
-    return script("writing").Face.load(Path(get_data_path(), "fonts/ttf/DejaVuSans-Oblique.ttf"), "loose")
+def face():
+    return writing.Face.load(Path(get_data_path(), "fonts/ttf/DejaVuSans-Oblique.ttf"), "loose")
 
 
 def test_a_face_has_only_characters_that_can_be_seen(face):
     assert {"a", "ß", " "} <= face.characters and not {"\xad", "\xa0"} & face.characters
 
 
-def test_rendered_lines_are_a_corpus_that_the_bundled_model_can_read(script, face, cli, tmp_path):
-    script("rendering").render(tmp_path / "lines", {"es": 1}, 12, [face])
-    assert script("rendering").is_rendered(tmp_path / "lines", 12)
+def test_rendered_lines_are_a_corpus_that_the_bundled_model_can_read(face, cli, tmp_path):
+    rendering.render(tmp_path / "lines", {"es": 1}, 12, [face])
+    assert rendering.is_rendered(tmp_path / "lines", 12)
     assert len(read_corpus(DataOptions(str(tmp_path / "lines"))).samples) == 12
     assert (
         float(re.search(r'"cer": ([\d.]+)', cli("evaluate", "latin-script", tmp_path / "lines", "--json").out)[1]) < 0.2
     )
 
 
-def test_no_line_is_written_in_a_face_that_lacks_a_letter(script, face):
-    assert script("writing").written("naïve 字", [face], random.Random(0)) is None
+def test_no_line_is_written_in_a_face_that_lacks_a_letter(face):
+    assert writing.written("naïve 字", [face], random.Random(0)) is None
 
 
-def test_a_corpus_is_checked_out_at_its_commit_and_with_its_paths_alone(script, tmp_path):
+def test_a_corpus_is_checked_out_at_its_commit_and_with_its_paths_alone(tmp_path):
     def git(*arguments):
         identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
         return subprocess.check_output(["git", "-C", tmp_path / "origin", *identity, *arguments], text=True).strip()
@@ -54,7 +48,7 @@ def test_a_corpus_is_checked_out_at_its_commit_and_with_its_paths_alone(script, 
             (tmp_path / "origin" / name).write_text(text)
         git("add", ".")
         git("commit", "--quiet", "--message", text)
-    script("gathering").check_out((tmp_path / "origin").as_uri(), git("rev-parse", "HEAD~"), ["data"], tmp_path / "got")
+    gathering.check_out((tmp_path / "origin").as_uri(), git("rev-parse", "HEAD~"), ["data"], tmp_path / "got")
     assert [path.read_text() for path in (tmp_path / "got").rglob("*") if path.is_file()] == ["old"]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from crnn import InputError
 from crnn.formats.atomic import write_atomically
-from pretrained.writing import Face
+from scripts.pretrained.writing import Face
 
 _NPM_SCOPE = "@expo-google-fonts/"
 _SYSTEM_FONTS = Path("/usr/share/fonts")

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from pretrained.writing import BASELINE_PX, HEIGHT_PX, X_HEIGHT_PX
+from scripts.pretrained.writing import BASELINE_PX, HEIGHT_PX, X_HEIGHT_PX
 
 _SCAN_HEIGHT_PX = 64
 

@@ -9,9 +9,9 @@ import numpy as np
 from crnn.formats.atomic import write_atomically
 from crnn.formats.text_files import read_rows
 from crnn.progress import track
-from pretrained.paper import scanned
-from pretrained.texts import random_line
-from pretrained.writing import HEIGHT_PX, Face, written
+from scripts.pretrained.paper import scanned
+from scripts.pretrained.texts import random_line
+from scripts.pretrained.writing import HEIGHT_PX, Face, written
 
 LABELS_NAME = "labels.tsv"
 _LINES_IN_FOLDER = 1000

@@ -51,7 +51,7 @@ def _gradient_features(ink: np.ndarray, centres: np.ndarray, width_px: float) ->
 
 
 def _zone_features(ink: np.ndarray, centres: np.ndarray, width_px: float) -> np.ndarray:
-    """The thesis names these features but gives no formulas; here each is a length of contour."""
+    """Schambach names these features but gives no formulas; here each is a length of contour."""
     lows, highs = np.array(list(_ZONES.values())).T[:, :, None]
     margins = _ZONE_WIDENING / 2 * np.minimum(highs - lows, 0.4)
     heights_px = CORE_PX * (highs - lows + 2 * margins)

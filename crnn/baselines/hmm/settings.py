@@ -23,7 +23,7 @@ class FeatureSettings:
     """From a prepared line to one vector for each position of a sliding window."""
 
     kind: Literal["gradients", "zones"] = "gradients"
-    """zones are the thesis's 20 stroke features; gradients are 8 edge directions in each of 8 bands."""
+    """zones are Schambach's 20 stroke features; gradients are 8 edge directions in each of 8 bands."""
     frames_per_letter: float = 6.0
     """Sets the window's step, from the mean letter width of the training data."""
     writing_lines: Literal["estimated", "fixed"] = "estimated"
@@ -50,9 +50,9 @@ class CodebookSettings:
     merged_share: float = 0.15
     """Merge classes until there are this much fewer than states."""
     merge_distance: Literal["symmetric_kl", "cross_entropy"] = "symmetric_kl"
-    """cross_entropy is the thesis's; it prefers to merge narrow classes."""
+    """cross_entropy is Schambach's; it prefers to merge narrow classes."""
     lda_before_merging: bool = True
-    """The thesis merges first, which is slower and needs more data."""
+    """Schambach merges first, which is slower and needs more data."""
     shrinkage_frames: float = 50.0
     """Each covariance is mixed with the pooled one as if that came from this many frames."""
 
@@ -75,7 +75,7 @@ class TrainingSettings:
     method: Literal["baum_welch", "viterbi"] = "baum_welch"
     """viterbi counts along the best path only."""
     emission_update: Literal["em", "thesis"] = "em"
-    """The thesis's update leaves out the state's own weights, and can lower the likelihood."""
+    """thesis is Schambach's update, which leaves out the state's own weights and can lower the likelihood."""
     passes: int = 4
     """Passes over the data after each change; the first training takes up to five times as many."""
 

@@ -21,7 +21,7 @@ class Smoothing:
     """The curve's parameter grows by the distance between two points, or by 1."""
     tolerance: float | Literal["thesis"] | None = None
     """The root mean square distance from the points: by default 0.02, and 0.4 pixels for outlines.
-    thesis bounds the sum of their squares by the height, in the tablet's units."""
+    thesis is Simon's rule, which bounds the sum of their squares by the height, in the tablet's units."""
     fit_weight: float | None = None
     """In place of the tolerance, a fixed weight of fit against smoothness: 1 interpolates."""
     corner_degrees: float | None = 45.0

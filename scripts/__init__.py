@@ -1,0 +1,1 @@
+"""Scripts for developers. README.md beside this file says what each does."""

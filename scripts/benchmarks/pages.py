@@ -1,0 +1,66 @@
+"""What finding the lines costs: the CER of whole pages in reading order, with found lines and with the true ones.
+
+With --memory, also the peak memory of `crnn read` for a PDF of 20 of the pages and for one of 200.
+"""
+
+import argparse
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from crnn import PageReader
+from crnn.corpora.detection import read_corpus
+from crnn.corpora.sample import DataOptions, Sample
+from crnn.decoding.readings import ReadingOptions
+from crnn.evaluation import score
+from crnn.formats.page import Page
+from crnn.formats.searchable_pdf import write_searchable_pdf
+from scripts.benchmarks.held_out import unseen_pages
+from scripts.measuring import cost_of_command, head, row
+
+
+def pages_of(root: Path, count: int) -> list[list[Sample]]:
+    pages = {}
+    for line in read_corpus(DataOptions(str(root))).samples:
+        pages.setdefault(line.source, []).append(line)
+    return [pages[page.source] for page in unseen_pages(root, count)]
+
+
+def texts_of(reader: PageReader, lines: list[Sample]) -> list[str]:
+    """The reference, the reading of the true lines, and that of the found ones."""
+    options = ReadingOptions()
+    on_true = [result.transcription.text for result in reader.recognizer.results(lines, options)]
+    found = reader.read_page(lines[0].source, lines[0].id, options).lines
+    return [" ".join(filter(None, texts)) for texts in ([e.text for e in lines], on_true, [e.text for e in found])]
+
+
+def memory(pages: list[list[Sample]], models: list[object]) -> None:
+    head("Pages", "Seconds", "Peak GB")
+    with TemporaryDirectory() as folder:
+        for count in (20, 200):
+            scans = ((lines[0].source, Page(None, None, [])) for lines in islice(cycle(pages), count))
+            write_searchable_pdf(scans, path := Path(folder, f"{count}.pdf"))
+            cost = cost_of_command("read", path, *models, "--out", path.with_stem(f"read_{count}"))
+            row(count, f"{cost.seconds:.0f}", f"{cost.peak_gb:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("collections", nargs="+", type=Path, metavar="DATA", help="folders of ALTO or PAGE files")
+    parser.add_argument("--pages", type=int, default=10, help="from all through each")
+    parser.add_argument("--model", default="latin-script")
+    parser.add_argument("--finder", default="line-finder")
+    parser.add_argument("--memory", action="store_true")
+    parsed = parser.parse_args()
+    reader, collections = PageReader(parsed.model, parsed.finder), {}
+    head("Collection", "CER %, true lines", "Found lines")
+    for root in parsed.collections:
+        collections[root] = pages_of(root, parsed.pages)
+        references, *systems = zip(*(texts_of(reader, lines) for lines in collections[root]), strict=True)
+        row(root.name, *(f"{100 * score(references, texts).cer:.1f}" for texts in systems))
+    if parsed.memory:
+        memory(collections[parsed.collections[0]], ["--model", parsed.model, "--finder", parsed.finder])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,1 +1,0 @@
-"""The experiments behind reproduce.py and thesis.py."""

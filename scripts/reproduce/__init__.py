@@ -1,0 +1,1 @@
+"""Repeating the error rates and the pictures in the manual."""
