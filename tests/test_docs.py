@@ -9,7 +9,9 @@ from PIL import Image, ImageFont
 from crnn.corpora.synthetic import render_line
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("crnn/pretrained/*.md")])]
+PAGES = [
+    page for folder in (".", "docs", "scripts", "crnn/pretrained") for page in sorted((ROOT / folder).glob("*.md"))
+]
 EXAMPLES = [
     pytest.param(code, id=f"{page.stem}-{number}")
     for page in PAGES

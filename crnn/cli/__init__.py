@@ -70,6 +70,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         logger.error("%s", error)
         return 2
+    except ModuleNotFoundError as error:  # as after `pip install --no-deps`
+        package = (error.name or "").partition(".")[0]
+        logger.error("This needs %s, which is missing. Install crnn with its dependencies: pip install .", package)
+        return 2
     except KeyboardInterrupt:
         return 130
     finally:

@@ -1,4 +1,4 @@
-"""Draw the README's picture: a rendered line, the network's activations, its reading and two activation maps."""
+"""Draw a rendered line, the network's activations, its reading and two activation maps."""
 
 import argparse
 
