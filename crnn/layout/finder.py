@@ -16,6 +16,7 @@ from crnn.formats.page import Page, TextLine, TextRegion
 from crnn.formats.records import build
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.layout.courses import Course, outline_of, simplified, usual_height
+from crnn.layout.neighbours import cut_at_gutters, without_scraps
 from crnn.layout.reading_order import regions_in_order
 from crnn.layout.scaling import as_ink, resized
 from crnn.layout.settings import MAP_STEP_PX, SIDE_MULTIPLE_PX, FinderSettings
@@ -76,7 +77,7 @@ class LineFinder:
             if 1 / _CLOSE_ENOUGH < wanted / scale < _CLOSE_ENOUGH:
                 break
             scale, courses = wanted, self._look(grey, wanted)
-        return courses
+        return cut_at_gutters(without_scraps(courses, grey.shape[1]))
 
     def _look(self, grey: np.ndarray, scale: float) -> list[Course]:
         ink = as_ink(resized(grey, scale))

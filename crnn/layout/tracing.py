@@ -11,8 +11,8 @@ from crnn.layout.courses import Course
 from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_END
 
 _ON_A_BASELINE = 0.35  # the probability that a ridge must keep
-_SURE = 0.55  # and have on average
-_SHORTEST = 0.4  # in the line's own heights
+_SURE = 0.6  # and have on average
+_SHORTEST = 0.5  # in the line's own heights
 _WIDEST_GAP = 2.0  # that is bridged, likewise
 _AN_END = 0.3
 

@@ -1,0 +1,48 @@
+"""Corrections that a line's own pixels cannot give, but the other lines on its page do."""
+
+import numpy as np
+
+from crnn.layout.courses import Course, usual_height
+
+_FEWEST_SCRAPS = 3  # fewer may be notes in the margin
+_FEWEST_WITNESSES = 3  # rows that show a gutter
+_WIDEST_GUTTER, _NEARBY = 2.0, 6.0  # in line heights. The network sees a wider gutter itself.
+
+
+def without_scraps(courses: list[Course], width_px: int) -> list[Course]:
+    """Without the ends of a facing page's lines, which the edge of the scan cuts off."""
+    if not courses:
+        return courses
+    starts, ends = np.array([course.points[[0, -1], 0] for course in courses]).T
+    lengths, height = np.sort(ends - starts), usual_height(courses)
+    is_long = ends - starts >= lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)] / 2
+    on_the_left = (starts < height) & (ends < starts[is_long].min())
+    on_the_right = (ends > width_px - height) & (starts > ends[is_long].max())
+    is_scrap = np.any([side & (side.sum() >= _FEWEST_SCRAPS) for side in (on_the_left, on_the_right)], axis=0)
+    return [course for course, dropped in zip(courses, is_scrap, strict=True) if not dropped]
+
+
+def cut_at_gutters(courses: list[Course]) -> list[Course]:
+    """A line that runs through a narrow gutter, and has the full width of both columns, is two."""
+    if not courses:
+        return courses
+    height = usual_height(courses)
+    firsts, lasts = (np.array([course.points[at] for course in courses]) for at in (0, -1))  # [N, 2]
+    gaps, steps = np.moveaxis(firsts[None] - lasts[:, None], 2, 0)  # [left, right]
+    is_long = lasts[:, 0] - firsts[:, 0] > 4 * height
+    is_pair = (gaps >= 0) & (gaps < _WIDEST_GUTTER * height) & (np.abs(steps) < height / 2)
+    left, right = np.nonzero(is_pair & is_long & is_long[:, None])
+    (x, y), spans = (lasts[left] + firsts[right]).T / 2, np.stack([firsts[left, 0], lasts[right, 0]], axis=1)
+    parts = []
+    for course in courses:
+        is_witness = np.abs(y - np.interp(x, *course.points.T)) < _NEARBY * height
+        is_witness &= np.abs(spans - course.points[[0, -1], 0]).max(axis=1, initial=0) < 2 * height
+        gutter = np.median(x[is_witness]) if is_witness.any() else np.nan
+        is_cut = np.count_nonzero(np.abs(x[is_witness] - gutter) < height) >= _FEWEST_WITNESSES
+        parts += _halves(course, gutter) if is_cut else [course]
+    return parts
+
+
+def _halves(course: Course, x: float) -> list[Course]:
+    at = int(np.abs(course.points[:, 0] - x).argmin())
+    return [Course(course.points[part], course.reach[part]) for part in (slice(at + 1), slice(at, None))]
