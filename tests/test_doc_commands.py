@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests/fixtures"
 OUTSIDE_DATA = re.compile(r"iam|rimes|usps|washington")
 # What the researchers' walkthrough suggests for a first try.
-FIRST_TRY = {"iam_puigcerver.yaml": "demo --data.root synthetic:8", "data/iam": "synthetic:8", "runs/iam": "runs/try"}
+FIRST_TRY = {"iam_puigcerver.yaml": "demo", "data/iam": "synthetic:8", "runs/iam": "runs/try"}
 
 
 def lines(path):
@@ -54,6 +54,7 @@ def commands_in(page):
     text = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
     for given, used in FIRST_TRY.items() if page.stem == "for-researchers" else ():
         text = text.replace(given, used)
+    text = text.replace("--config demo", "--config demo --data.root synthetic:8")
     rows = text.replace("python train.py", "crnn train").replace("\\\n", "").splitlines()
     return [
         shlex.split(row, comments=True)[1:] for row in rows if row.startswith("crnn ") and not OUTSIDE_DATA.search(row)

@@ -11,6 +11,7 @@ from crnn.corpora.line_tracks import Track
 
 _STEEPEST = np.cos(np.radians(40))
 _OUTLINE_POINTS = 600
+_ROOM = 1.15  # an outline that is this much higher than the learned band gives the fewest errors in reading
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,7 +66,7 @@ def outline_of(course: Course) -> np.ndarray:
     height = course.height
     points = course.points.copy()
     points[[0, -1], 0] += (-0.2 * height, 0.25 * height)
-    top, bottom = points - course.reach[:, :1] * (0, 1), points + course.reach[:, 1:] * (0, 1)
+    top, bottom = points - course.reach[:, :1] * (0, _ROOM), points + course.reach[:, 1:] * (0, _ROOM)
     return np.vstack([simplified(top, 0.03 * height), simplified(bottom, 0.03 * height)[::-1]])
 
 
