@@ -13,7 +13,8 @@ from crnn.corpora.sample import Corpus, DataOptions, Part, Problem, Sample
 from crnn.corpora.source_settings import Source
 from crnn.corpora.splits import with_one_held_out_run
 from crnn.errors import InputError
-from crnn.formats.text_files import read_rows
+from crnn.formats.id_rows import ids_in
+from crnn.formats.text_files import read_text
 
 logger = logging.getLogger(__name__)
 
@@ -98,12 +99,11 @@ def _listed_ids(source: Source, options: DataOptions, samples: Iterable[Sample],
         return set()
     path, known, listed = _below_root(source.skip_ids, options), {line.id for line in samples}, set()
     names = {each.name for each in options.sources} - {source.name}
-    for _, row in read_rows(path):
-        given = row.partition("\t")[0].strip()
+    for given in ids_in(read_text(path)):
         own_id = given if given in known else given.removeprefix(f"{source.name}/")
         if own_id in known:
             listed.add(own_id)
-        elif given != "id" and source_name(given) not in names:
+        elif source_name(given) not in names:
             problems.append(Problem(own_id, f"{path.name} lists it, but the source has no such line", failed=False))
             logger.warning("%s lists %s, but the source %s has no such line.", path, given, source.name)
     return listed

@@ -10,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from crnn import InputError
 from crnn.batching.mixing import MOST_LINES_IN_EPOCH, drawn_lines, line_shares
 from crnn.corpora.source_settings import Source
+from crnn.formats.id_rows import ids_in
 from crnn.formats.model_file import read_model_file
 from crnn.training import LineDataModule, load_config
 from crnn.training.checkpoints import model_in_checkpoint
@@ -89,6 +90,19 @@ def test_skipped_lines_are_listed(mix, two_folders, tmp_path):
     assert {key for key, reason in rows.items() if "skip_ids" in reason} == {"letters/00.png", "letters/01.png"}
     assert "skip matches" in rows["letters/04.png"]
     assert "typo.png" in outcome.err and "1850/02.png" not in rows
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a.png\nb c.png\n",
+        "loss;ID\n9,5;a.png\n1;b c.png",
+        '"id"\t"x"\n"a.png"\t""\n"b c.png"\t"y"',
+        'id,x\na.png,"1,2"\nb c.png,3',
+    ],
+)
+def test_ids_are_found_however_a_spreadsheet_saved_them(text):
+    assert ids_in(text) == ["a.png", "b c.png"]
 
 
 def test_a_mixed_run_resumes_to_the_same_weights(mix, tmp_path):
