@@ -49,6 +49,7 @@ def main() -> None:
         reading.text(0.03, line.baseline[:, 1].mean(), line.text, size=12)
     for axes, title in ((scan, "A page set in a handwriting font, and the lines found"), (reading, "What crnn read")):
         axes.set_title(title, loc="left", size=10, color="0.35")
+        axes.set_box_aspect(len(pixels) / _WIDTH_PX)
         axes.set_axis_off()
     figure.savefig(path, dpi=110)
 
