@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
-from scripts.cam_localisation import rendered_words, trials
 
 from crnn import InputError, Recognizer
 from crnn.corpora.synthetic import handwriting_fonts, render_line
@@ -16,6 +15,7 @@ from crnn.recognition import ActivationMaps
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config, train_cam
+from scripts.reproduce.cam_localisation import rendered_words, trials
 
 pytestmark = pytest.mark.skipif(not handwriting_fonts(), reason="needs the demo extra's fonts")
 

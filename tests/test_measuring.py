@@ -3,7 +3,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from scripts.benchmarking import cost_of_command
+
+from scripts.measuring import cost_of_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks measure memory as Linux does")
 
@@ -18,7 +19,7 @@ def test_a_command_s_peak_memory_is_its_own(large_parent):
 
 
 def test_a_worker_s_peak_memory_is_its_own(large_parent):
-    program = "from scripts.benchmarking import own_peak_gb; len(b'x' * 10**8); print(own_peak_gb())"
+    program = "from scripts.measuring import own_peak_gb; len(b'x' * 10**8); print(own_peak_gb())"
     assert 0.1 < float(subprocess.check_output([sys.executable, "-c", program], cwd=Path(__file__).parents[1])) < 0.2
 
 
