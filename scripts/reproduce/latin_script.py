@@ -97,8 +97,14 @@ def _on_first_lines(bench: Bench, root: Path, count: int | None, from_scratch: b
 
 
 def _fifty_rows(bench: Bench) -> Iterator[Row]:
-    run, _ = _on_first_lines(bench, bench.data / WASHINGTON, 50)
-    yield rate_row("Washington, 50 lines", f"{run.seconds:.0f} s", bench.evaluate(run.folder, WASHINGTON).score, 6)
+    """With the defaults, and with a budget that leaves time for scoring within two minutes."""
+    lists, _ = _first_lines(bench, bench.data / WASHINGTON, 50)
+    settings = {"init": LATIN_SCRIPT, "data.splits": lists, "trainer.max_time": "00:00:01:25"}
+    timed = bench.train(f"{LATIN_SCRIPT}_fifty_in_time", None, WASHINGTON, settings)
+    for system, run in (("defaults", _on_first_lines(bench, bench.data / WASHINGTON, 50)[0]), ("85 s", timed)):
+        row = rate_row("Washington, 50 lines", system, bench.evaluate(run.folder, WASHINGTON).score, 6)
+        is_met = row.met and run.seconds <= 120
+        yield replace(row, target=f"{row.target} in 120 s", met=is_met, note=f"{row.note}; {run.seconds:.0f} s")
 
 
 def _curve_rows(bench: Bench) -> Iterator[Row]:
