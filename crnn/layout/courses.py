@@ -1,6 +1,6 @@
 """A line as the finder knows it: a baseline, and how far its writing reaches above and below."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -32,9 +32,13 @@ class Course:
 
 
 def usual_height(courses: Sequence[Course]) -> float:
-    """The median by length, which page numbers and glosses do not move."""
-    heights, lengths = np.array(sorted((course.height, course.length) for course in courses)).T
-    return float(heights[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
+    return median_by_length(courses, [course.height for course in courses])
+
+
+def median_by_length(courses: Sequence[Course], values: Iterable[float]) -> float:
+    """Of a value for each line. Page numbers and glosses do not move it."""
+    ordered, lengths = np.array(sorted(zip(values, (course.length for course in courses), strict=True))).T
+    return float(ordered[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
 
 
 def baseline_of(track: Track) -> np.ndarray:

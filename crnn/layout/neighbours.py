@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crnn.layout.courses import Course, usual_height
+from crnn.layout.courses import Course, median_by_length, usual_height
 
 _FEWEST_SCRAPS = 3  # fewer may be notes in the margin
 _FEWEST_WITNESSES = 3  # rows that show a gutter
@@ -14,8 +14,8 @@ def without_scraps(courses: list[Course], width_px: int) -> list[Course]:
     if not courses:
         return courses
     starts, ends = np.array([course.points[[0, -1], 0] for course in courses]).T
-    lengths, height = np.sort(ends - starts), usual_height(courses)
-    is_long = ends - starts >= lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)] / 2
+    lengths, height = ends - starts, usual_height(courses)
+    is_long = lengths >= median_by_length(courses, lengths) / 2
     on_the_left = (starts < height) & (ends < starts[is_long].min())
     on_the_right = (ends > width_px - height) & (starts > ends[is_long].max())
     is_scrap = np.any([side & (side.sum() >= _FEWEST_SCRAPS) for side in (on_the_left, on_the_right)], axis=0)
