@@ -23,9 +23,14 @@ def random_crop(
         share = rng.uniform(0.4, 1)
         grey = cv2.addWeighted(cv2.erode(grey, pen), share, grey, 1 - share, 0)
     levels: np.ndarray = grey.astype(np.float32)
+    contrast = paper - np.quantile(grey[::2, ::2], 0.01)
+    if rng.random() < 0.18 and height_px > 10:
+        room = rng.uniform(1, 1.35, 2)  # an outline takes in the marks
+        courses = [Course(course.points, course.reach * room) for course in courses]
+        ink = vowel_marks(courses, side_px, rng) * np.float32(contrast * rng.uniform(0.6, 1.3) / 255)
+        levels -= np.minimum(ink, (levels - paper + 1.3 * contrast).clip(0))
     if rng.random() < 0.15:
         behind = as_ink(_cut(other, side_px, height_px, rng)[0][:, ::-1].copy()).clip(0, 1)
-        contrast = paper - np.quantile(grey[::2, ::2], 0.01)
         levels -= cv2.GaussianBlur(behind, (5, 5), rng.uniform(0.6, 1.4)) * np.float32(contrast * rng.uniform(0.1, 0.4))
     if rng.random() < 0.15:
         levels -= _rules(side_px, height_px, rng) * np.float32(rng.uniform(0.1, 0.6) * paper / 255)
@@ -81,6 +86,27 @@ def _cut(page: CachedPage, side_px: int, height_px: float, rng: np.random.Genera
             order = np.argsort(points[:, 0])
             courses.append(Course(points[order] + side_px / 2, course.reach[order] * zoom))
     return grey, courses
+
+
+def vowel_marks(courses: list[Course], side_px: int, rng: np.random.Generator) -> np.ndarray:
+    """Dots, dashes and hooks above and below the lines, as 255. A row of them must not be taken for a line."""
+    marks = np.zeros((2 * side_px, 2 * side_px), np.uint8)  # twice as fine, for pens thinner than a pixel
+    density, size, pen = rng.uniform(1, 5), rng.uniform(0.05, 0.14), rng.uniform(0.02, 0.05)  # by a line's height
+    above, below, scatter = rng.uniform(0.6, 1), rng.uniform(0.5, 1), rng.uniform(0.03, 0.2)  # by its reach
+    for course in courses:
+        height, (x, y) = course.height, course.points.T
+        across = rng.uniform(x[0], x[-1], int(density * course.length / height))
+        across = across[(across >= 0) & (across < side_px)]  # [N]
+        up, down = (np.interp(across, x, reach) for reach in course.reach.T)
+        offsets = np.where(rng.random(len(across)) < 0.7, -above * up, below * down)
+        centres = np.stack([across, np.interp(across, x, y) + offsets * rng.normal(1, scatter, len(across))], axis=1)
+        dashes = np.linspace((-1, 0.4), (1, -0.4), 4)
+        shapes = (np.zeros((4, 2)), dashes, rng.uniform(-1, 1, (len(across), 4, 2)))
+        kinds = rng.integers(len(shapes), size=len(across))
+        for kind, (shape, boldness) in enumerate(zip(shapes, (2, 1, 1), strict=True)):
+            points = np.rint(2 * (shape * size * height + centres[:, None])).astype(np.int32)  # [N, 4, 2]
+            cv2.polylines(marks, list(points[kinds == kind]), False, (255,), max(1, round(2 * pen * height * boldness)))
+    return resized(marks, 0.5)
 
 
 def _rules(side_px: int, height_px: float, rng: np.random.Generator) -> np.ndarray:

@@ -38,7 +38,7 @@ WEIGHTS = {
     "htrogene-spanish": 3,
     "eutyches": 2,
 }
-SETTINGS = {"trainer.accelerator": "cpu", "trainer.devices": 1, "trainer.max_epochs": 1}
+SETTINGS = {"trainer.accelerator": "cpu", "trainer.devices": 2, "trainer.max_epochs": 9}
 
 
 def sources() -> list[dict[str, object]]:

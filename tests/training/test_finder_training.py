@@ -8,7 +8,7 @@ from crnn.formats.model_file import read_model_file
 from crnn.layout.settings import BASELINE
 from crnn.layout.targets import target_maps
 from crnn.training.page_cache import CachedPage
-from crnn.training.page_crops import random_crop
+from crnn.training.page_crops import random_crop, vowel_marks
 from tests.layout.sheets import course, sheet
 
 SMALL = ("--finder.channels", "[4,8,8,8,8]", "--batch.size", 1)
@@ -40,6 +40,14 @@ def test_the_targets_follow_the_ink_through_every_distortion():
             checked += 1
             assert np.abs(ink[on_baseline]).mean() > 2 * np.abs(ink[~on_baseline]).mean(), seed
     assert checked > 30
+
+
+def test_vowel_marks_lie_along_a_line_and_mostly_above_it():
+    line = course(100, 700, 200, height=32)
+    marks = sum(vowel_marks([line], 400, np.random.default_rng(seed)).astype(float) for seed in range(20))
+    rows, columns = np.nonzero(marks)
+    assert abs(rows - 200).max() < 48 and 90 < columns.min() < 110 and columns.max() > 390
+    assert marks[:200].sum() > 1.5 * marks[200:].sum() > 0
 
 
 def test_adapting_reports_before_and_after_and_draws_for_tensorboard(train_finder, cli, export, tmp_path):
