@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from crnn.training.cam import train_cam
     from crnn.training.config_files import load_config
     from crnn.training.datamodule import IAMDataModule, LineDataModule, RIMESDataModule, WashingtonDataModule
-    from crnn.training.module import Compact, CtcModule, Puigcerver, Wigington
+    from crnn.training.module import CtcModule
+    from crnn.training.named_networks import Compact, Puigcerver, Wigington
     from crnn.training.run import train
 
 __all__ = [
@@ -30,7 +31,8 @@ __getattr__ = lazy_exports(
         "load_config": "config_files",
         "train": "run",
         "train_cam": "cam",
-        **dict.fromkeys(("CtcModule", "Compact", "Puigcerver", "Wigington"), "module"),
+        "CtcModule": "module",
+        **dict.fromkeys(("Compact", "Puigcerver", "Wigington"), "named_networks"),
         **dict.fromkeys(("LineDataModule", "IAMDataModule", "RIMESDataModule", "WashingtonDataModule"), "datamodule"),
     },
 )

@@ -20,7 +20,8 @@ from crnn.training import fine_tuning
 from crnn.training.callbacks import Progress
 from crnn.training.config import Budget, TrainConfig
 from crnn.training.datamodule import LineDataModule, TrainingBatch
-from crnn.training.module import CtcModule, min_width_px, new_network, optimizer_keywords
+from crnn.training.module import CtcModule, min_width_px
+from crnn.training.named_networks import new_network, optimizer_keywords
 from crnn.training.samplers import EpochBatches
 
 _PICTURED_LINES = 6

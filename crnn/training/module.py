@@ -24,9 +24,9 @@ from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_f
 from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
+from crnn.lazy import lazy_exports
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN, start_with_blanks
-from crnn.models.presets import ModelConfig, Preset
 from crnn.models.protocol import load_weights, measured_grid, weights_of
 from crnn.models.side_by_side import branches
 from crnn.recognition.ctc import CtcReader
@@ -36,14 +36,16 @@ from crnn.recognition.torch_network import TorchNetwork
 from crnn.recognition.transcription import Transcription, line_text
 from crnn.text.alphabet import BLANK, Alphabet
 from crnn.text.direction import to_visual
-from crnn.training.config import OptimizerConfig, Recipe, TrainConfig
+from crnn.training.config import OptimizerConfig
 from crnn.training.config_files import unknown_key
 from crnn.training.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
 from crnn.training.optimizers import annealed, batch_factor, clip_gradients, new_optimizer
-from crnn.training.recipes import FAST_OPTIMIZER, usual_pixels, with_recipe
+from crnn.training.recipes import FAST_OPTIMIZER
 from crnn.training.trainer import used_share_of
 
 logger = logging.getLogger(__name__)
+# Pickles of whole modules may name these classes by this module.
+__getattr__ = lazy_exports("crnn.training", dict.fromkeys(("Compact", "Puigcerver", "Wigington"), "named_networks"))
 
 
 @dataclass(frozen=True)
@@ -326,54 +328,6 @@ class CtcModule(LightningModule):
             if stored.header.alphabet != self.alphabet.characters:
                 raise InputError(f"The checkpoint has another alphabet than this module: {stored.header.alphabet!r}.")
             self._description = stored
-
-
-class _NamedNetwork(CtcModule):
-    _preset: Preset
-
-    def __init__(
-        self, alphabet: str, *, height_px: int | None = None, recipe: Recipe = "fast", **optimizer: Any
-    ) -> None:
-        """`recipe` sets the dropout and the optimiser. The other keywords are `CtcModule`'s."""
-        config = with_recipe(ModelConfig(self._preset), TrainConfig(recipe=recipe).recipe)
-        if height_px is not None:
-            config = replace(config, preprocessing=replace(config.preprocessing, height_px=height_px))
-        defaults = optimizer_keywords(config)
-        if defaults["rate_pixels"]:  # the recipe's rate is meant for the datamodule's own batch, and a user's for any
-            defaults["rate_pixels"] = (
-                None if "learning_rate" in optimizer else usual_pixels(config.preprocessing.height_px)
-            )
-        super().__init__(new_network(config, len(alphabet) + 1), alphabet, **defaults | optimizer)
-
-
-class Puigcerver(_NamedNetwork):
-    """Puigcerver's network, for lines 128 px high."""
-
-    _preset = "puigcerver"
-
-
-class Wigington(_NamedNetwork):
-    """Wigington's network, for lines 80 px high."""
-
-    _preset = "wigington"
-
-
-class Compact(_NamedNetwork):
-    """The default network, for lines 48 px high."""
-
-    _preset = "compact"
-
-
-def new_network(config: TrainConfig, class_count: int) -> CRNN:
-    network = CRNN(config.model.architecture, config.preprocessing.height_px, class_count)
-    if config.model.start_with_blanks and config.init is None:
-        start_with_blanks(network.output)
-    return network
-
-
-def optimizer_keywords(config: TrainConfig) -> dict[str, Any]:
-    """Stopping is not the module's job."""
-    return {key: value for key, value in asdict(config.optimizer).items() if key != "patience"}
 
 
 def min_width_px(grid: FrameGrid, text: str) -> int:

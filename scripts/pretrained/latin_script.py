@@ -76,6 +76,7 @@ def main() -> None:
             (work / "corpora" / WRONG_LABELS_NAME).touch()
             generate(work, *FIRST_WEIGHTS)
             train_in_own_process(config_of(work, validation, FIRST_SETTINGS, FIRST_WEIGHTS), first)
+        list_wrong_labels(work)
         generate(work, *GENERATED)
         train_in_own_process(config_of(work, validation, {"init": first}), long)
         bundle(long, LATIN_SCRIPT, digests_from=first)
@@ -111,13 +112,17 @@ def generate(work: Path, *names: str) -> None:
             render(folder, languages, count, in_fonts(gather_faces(work / "fonts")))
 
 
+def list_wrong_labels(work: Path) -> None:
+    """Once, into the file that is empty while the first model is trained."""
+    if not (path := work / "corpora" / WRONG_LABELS_NAME).stat().st_size:
+        suspects = sorted(line.proof.id for line in _proofread(work) if line.proof.is_suspect)
+        write_atomically(path, "".join(f"{each}\n" for each in suspects))
+
+
 @cache
 def _splicer(work: Path) -> Splicer:
-    """Of the lines that the first model reads well. It also lists those whose texts are probably wrong."""
-    lines = list(_proofread(work))
-    suspects = sorted(line.proof.id for line in lines if line.proof.is_suspect)
-    write_atomically(work / "corpora" / WRONG_LABELS_NAME, "".join(f"{each}\n" for each in suspects))
-    return Splicer([line for line in lines if len(line.proof.text) > 8 and line.proof.cer < 0.15])
+    """Of the lines that the first model reads well."""
+    return Splicer([line for line in _proofread(work) if len(line.proof.text) > 8 and line.proof.cer < 0.15])
 
 
 def _proofread(work: Path) -> Iterator[WrittenLine]:

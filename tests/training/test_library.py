@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 from collections import Counter, defaultdict
 
 import albumentations
@@ -18,7 +19,16 @@ from torch import nn
 from crnn import InputError, Recognizer
 from crnn.formats.model_file import read_model_file
 from crnn.models import CRNN, Block, EncoderSpec, ModelConfig, StackSpec
-from crnn.training import Compact, CtcModule, LineDataModule, Puigcerver, WashingtonDataModule, load_config, train_cam
+from crnn.training import (
+    Compact,
+    CtcModule,
+    LineDataModule,
+    Puigcerver,
+    WashingtonDataModule,
+    Wigington,
+    load_config,
+    train_cam,
+)
 from crnn.training import train as train_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not have many workers")
@@ -230,3 +240,8 @@ def test_a_run_takes_callbacks_and_loggers_and_resumes_them(micro_config, line_f
 def test_lightnings_warnings_reach_the_user(train):
     with pytest.warns(UserWarning, match="AMP with fp16 is not supported on CPU"):
         train("--trainer.precision", "16-mixed", "--trainer.max_steps", 1)
+
+
+@pytest.mark.parametrize("network", [Compact, Puigcerver, Wigington])
+def test_pickles_find_the_named_networks_in_the_module_that_once_held_them(network):
+    assert pickle.loads(f"ccrnn.training.module\n{network.__name__}\n.".encode()) is network
