@@ -38,7 +38,7 @@ WEIGHTS = {
     "htrogene-spanish": 3,
     "eutyches": 2,
 }
-SETTINGS = {"trainer.accelerator": "cpu", "trainer.devices": 2, "trainer.max_epochs": 9}
+SETTINGS = {"trainer.accelerator": "cpu", "trainer.devices": 2, "trainer.max_epochs": 7}
 
 
 def sources() -> list[dict[str, object]]:
