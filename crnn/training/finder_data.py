@@ -128,6 +128,7 @@ class FinderData(LightningDataModule):
         }
 
     def train_dataloader(self) -> DataLoader:
+        self.batches.begin(self.trainer.current_epoch if self.trainer else 0)  # its length is asked for next
         if self._loader is None:
             equal = np.full(len(self.train), 1 / len(self.train))
             shares = source_shares(self.corpus, self.train) if self.corpus.parts else equal

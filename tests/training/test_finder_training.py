@@ -59,10 +59,11 @@ def test_adapting_reports_before_and_after_and_draws_for_tensorboard(train_finde
     assert "trained on 3 of these 3" in cli("evaluate", tmp_path / "run", export, "--split", "train").err
 
 
-def test_a_resumed_run_ends_with_the_weights_of_a_whole_one(train_finder, cli, tmp_path):
-    options = (*SMALL, "--optimizer.schedule", "constant", "--resume")
-    assert train_finder(*options, "--trainer.max_steps", 2).code == 0
-    assert "Resuming at step 2" in train_finder(*options, "--trainer.max_steps", 4).err
+@pytest.mark.parametrize("stop", [2, 4], ids=["in the first epoch", "in the second"])
+def test_a_resumed_run_ends_with_the_weights_of_a_whole_one(train_finder, cli, tmp_path, stop):
+    options = (*SMALL, "--optimizer.schedule", "constant", "--trainer.limit_train_batches", 3, "--resume")
+    assert train_finder(*options, "--trainer.max_steps", stop).code == 0
+    assert f"Resuming at step {stop}" in train_finder(*options, "--trainer.max_steps", 8).err
     assert cli("train", "--config", tmp_path / "run/config.yaml", "--out", tmp_path / "whole").code == 0
     assert cli("export", tmp_path / "run/checkpoints/last.ckpt", "--out", tmp_path / "last.safetensors").code == 0
     resumed, whole = (read_model_file(tmp_path / name).part("network") for name in ("last.safetensors", "whole"))
