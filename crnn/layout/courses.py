@@ -32,13 +32,13 @@ class Course:
 
 
 def usual_height(courses: Sequence[Course]) -> float:
-    return median_by_length(courses, [course.height for course in courses])
+    return quantile_by_length(courses, [course.height for course in courses], 0.5)
 
 
-def median_by_length(courses: Sequence[Course], values: Iterable[float]) -> float:
+def quantile_by_length(courses: Sequence[Course], values: Iterable[float], share: float) -> float:
     """Of a value for each line. Page numbers and glosses do not move it."""
     ordered, lengths = np.array(sorted(zip(values, (course.length for course in courses), strict=True))).T
-    return float(ordered[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
+    return float(ordered[np.searchsorted(lengths.cumsum(), share * lengths.sum())])
 
 
 def baseline_of(track: Track) -> np.ndarray:

@@ -16,7 +16,7 @@ from crnn.formats.page import Page, TextLine, TextRegion
 from crnn.formats.records import build
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.layout.courses import Course, outline_of, simplified, usual_height
-from crnn.layout.neighbours import cut_at_gutters, without_scraps
+from crnn.layout.neighbours import cut_at_gutters, without_ghosts, without_scraps
 from crnn.layout.reading_order import regions_in_order
 from crnn.layout.scaling import as_ink, resized
 from crnn.layout.settings import MAP_STEP_PX, SIDE_MULTIPLE_PX, FinderSettings
@@ -84,7 +84,7 @@ class LineFinder:
         height, width = ink.shape
         maps = self._maps(np.pad(ink, ((0, -height % SIDE_MULTIPLE_PX), (0, -width % SIDE_MULTIPLE_PX))))
         courses = traced(maps[:, : -(-height // MAP_STEP_PX), : -(-width // MAP_STEP_PX)], self._line_height_px)
-        return [course.scaled(grey.shape[1] / width, grey.shape[0] / height) for course in courses]
+        return [each.scaled(grey.shape[1] / width, grey.shape[0] / height) for each in without_ghosts(courses, ink)]
 
 
 def _line(course: Course, position: int, size: tuple[int, ...]) -> TextLine:
