@@ -12,7 +12,9 @@ from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_
 
 _ON_A_BASELINE = 0.35  # the probability that a ridge must keep
 _SURE = 0.6  # and have on average
+_SURE_IF_ALONE = 0.45  # the sources leave many lone lines unmarked, so the network doubts them
 _SHORTEST = 0.5  # in the line's own heights
+_CLOSE = 0.85  # as a line's accents and loops are to it, likewise
 _WIDEST_GAP = 2.0  # that is bridged, likewise
 _AN_END = 0.3
 
@@ -29,6 +31,15 @@ class _Ridge:
     def height(self) -> float:
         return float(self.values[ASCENT:].sum(axis=0).mean())
 
+    @property
+    def sureness(self) -> float:
+        return float(self.values[BASELINE].mean())
+
+    def is_close_to(self, other: "_Ridge") -> bool:
+        if self.x[0] > other.x[-1] or self.x[-1] < other.x[0]:
+            return False
+        return bool(np.abs(self.y - np.interp(self.x, other.x, other.y)).min() < _CLOSE * other.height)
+
     def end(self, index: int) -> float:
         """How likely it is that a line ends where this ridge does."""
         count = max(2, round(self.height / 2))
@@ -41,10 +52,12 @@ class _Ridge:
 def traced(maps: np.ndarray, line_height_px: float) -> list[Course]:
     """The lines in [5, H / 2, W / 2] maps, in pixels of the [H, W] image."""
     ridges = _joined([part for ridge in _ridges(maps, line_height_px) for part in _cut_at_ends(ridge)])
+    ridges = [ridge for ridge in ridges if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2)]
+    sure = [ridge for ridge in ridges if ridge.sureness >= _SURE]
     return [
         _course(ridge)
         for ridge in ridges
-        if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2) and ridge.values[BASELINE].mean() >= _SURE
+        if ridge.sureness >= _SURE or (ridge.sureness >= _SURE_IF_ALONE and not any(map(ridge.is_close_to, sure)))
     ]
 
 

@@ -38,7 +38,14 @@ WEIGHTS = {
     "htrogene-spanish": 3,
     "eutyches": 2,
 }
-SETTINGS = {"trainer.accelerator": "cpu", "trainer.devices": 2, "trainer.max_epochs": 7}
+EPOCHS = 7
+SETTINGS = {
+    "trainer.accelerator": "cpu",
+    "trainer.devices": 2,
+    "trainer.max_epochs": EPOCHS,
+    # So the last weights are kept. The F1 of 25 pages cannot rank the epochs, and does not see the outlines improve.
+    "trainer.check_val_every_n_epoch": EPOCHS,
+}
 
 
 def sources() -> list[dict[str, object]]:

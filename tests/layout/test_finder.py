@@ -37,13 +37,11 @@ def test_a_skewed_sheet_on_a_dark_ground(finder):
     assert_found(finder, image, [(line + 100 - centre) @ turn + centre for line in page.baselines])
 
 
-@pytest.mark.parametrize(("strength", "count"), [(0.13, 8), (0.35, 16)], ids=["an offset", "pencil"])
-def test_only_writing_that_is_far_fainter_than_the_rest_is_left_out(finder, strength, count):
+def test_faint_writing_is_found_beside_dark_writing(finder):
     page = sheet(columns=2, rows=8)
     pixels, gutter = np.array(page.image, float), page.baselines[-1][0, 0] - 20
-    pixels[:, gutter:] = 235 + strength * (pixels[:, gutter:] - 235)
-    assert_found(finder, pixels.astype(np.uint8), page.baselines[:count])
-    assert len(finder.find(pixels[:, gutter:].astype(np.uint8)).lines) == 8  # alone, it is a faded page
+    pixels[:, gutter:] = 235 + 0.35 * (pixels[:, gutter:] - 235)
+    assert_found(finder, pixels.astype(np.uint8), page.baselines)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 2000), (1200, 900)])

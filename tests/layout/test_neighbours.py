@@ -1,11 +1,26 @@
 import numpy as np
 import pytest
 
-from crnn.layout.neighbours import cut_at_gutters, without_scraps
+from crnn.layout.neighbours import cut_at_gutters, without_ghosts, without_scraps
 from tests.layout.sheets import course
 
 BODY = [course(200, 800, y) for y in range(100, 400, 30)]
 COLUMNS = [course(*ends, y) for y in range(130, 280, 30) for ends in ((50, 400), (415, 760))]
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "kept"),
+    [
+        (1, 0.15, COLUMNS[::2]),  # an offset with as much writing as the page
+        (1, 0.3, COLUMNS),  # pencil beside ink
+        (0.15, 0.15, COLUMNS),  # a faded page
+        (-1, -0.15, COLUMNS[::2]),  # a negative
+    ],
+)
+def test_only_writing_that_is_far_fainter_than_the_rest_goes(left, right, kept):
+    ink = np.zeros((400, 800))
+    ink[:, :400:4], ink[:, 410::4] = left, right
+    assert without_ghosts(COLUMNS, ink) == kept
 
 
 @pytest.mark.parametrize("ends", [(2, 60), (930, 998)])

@@ -43,5 +43,13 @@ def test_a_hole_in_a_baseline_is_bridged():
     assert found.length == pytest.approx(450, abs=3)
 
 
+@pytest.mark.parametrize(("y", "sureness", "count"), [(40, 0.5, 2), (40, 0.4, 1), (86, 0.5, 1), (86, 0.9, 2)])
+def test_a_doubtful_line_counts_only_away_from_a_sure_one(y, sureness, count):
+    def doubt(maps):
+        maps[BASELINE, :46] *= sureness
+
+    assert len(through_maps([course(100, 200, y), course(30, 480, 100)], doubt)) == count
+
+
 def test_empty_maps_have_no_lines():
     assert through_maps([]) == []
