@@ -14,6 +14,8 @@ from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import Score
 from crnn.recognition.evaluating import Evaluation, evaluate
 from crnn.training import load_config, train
+from crnn.training.checkpoints import Checkpoint
+from crnn.training.run_folder import RunFolder
 from scripts.measuring import head, row
 
 IAM = "iam"
@@ -40,7 +42,7 @@ class Row:
 class Trained:
     folder: Path
     metrics: dict[str, Any]  # as in metrics.json
-    seconds: float  # for training and scoring, when they ran
+    seconds: float  # for training and scoring, with the training before any interruption
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,11 @@ class Bench:
             stored = json.loads(record.read_text(encoding="utf-8"))
             if stored["config"] == repr(settings):
                 return Trained(folder, stored["metrics"], stored["seconds"])
+        last = RunFolder(folder, resume=True).last_checkpoint
+        earlier_s = Checkpoint.load(last).state.elapsed_s if last.exists() else 0.0
         start = time.perf_counter()
         run = train(settings, resume=True)
-        seconds = time.perf_counter() - start
+        seconds = earlier_s + time.perf_counter() - start
         record.write_text(
             json.dumps({"config": repr(settings), "metrics": run.metrics, "seconds": seconds}), encoding="utf-8"
         )
