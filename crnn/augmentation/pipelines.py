@@ -64,18 +64,26 @@ class Augmenter:
         own, fallback = np.random.SeedSequence(seeds).generate_state(2).tolist()
         self._pipeline.set_random_seed(own)
         # Angles and distances are meant for writing in its own proportions.
-        natural = _resized(pixels, len(pixels), 1 / self._width_scale)
+        natural = _stretched(pixels, 1 / self._width_scale)
         distorted = self._pipeline(image=natural, batch_seed=fallback if batch_seed is None else batch_seed)["image"]
         if not (isinstance(distorted, np.ndarray) and distorted.dtype == np.uint8 and distorted.ndim == 2):
             raise InputError(
                 f"An augmentation must return a grey uint8 array, and this one gave {distorted.dtype} of shape "
                 f"{list(distorted.shape)}. Leave out Normalize, ToTensorV2 and colour."
             )
-        return _resized(distorted, len(pixels), self._width_scale * (len(pixels) / len(distorted)))
+        return _stretched(_at_height(distorted, len(pixels)), self._width_scale)
 
 
-def _resized(pixels: np.ndarray, height_px: int, across: float) -> np.ndarray:
-    if across == 1 and height_px == len(pixels):
+def _stretched(pixels: np.ndarray, across: float) -> np.ndarray:
+    """Lanczos keeps strokes sharp there and back. A network trained on softened lines misreads the crisp ones."""
+    if across == 1:
         return pixels
-    size = (max(1, round(pixels.shape[1] * across)), height_px)
-    return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA if across < 1 else cv2.INTER_LINEAR)
+    size = (max(1, round(pixels.shape[1] * across)), len(pixels))
+    return cv2.resize(pixels, size, interpolation=cv2.INTER_LANCZOS4)
+
+
+def _at_height(pixels: np.ndarray, height_px: int) -> np.ndarray:
+    if height_px == len(pixels):
+        return pixels
+    size = (max(1, round(pixels.shape[1] * height_px / len(pixels))), height_px)
+    return cv2.resize(pixels, size, interpolation=cv2.INTER_AREA if height_px < len(pixels) else cv2.INTER_LINEAR)

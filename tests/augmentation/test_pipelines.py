@@ -1,3 +1,4 @@
+import albumentations
 import cv2
 import numpy as np
 import pytest
@@ -80,6 +81,18 @@ def test_a_narrowed_line_is_distorted_in_its_own_proportions():
     narrowed = Augmenter("compact", 64, width_scale=0.5)(np.ascontiguousarray(line[:, ::2]), 3)
     expected = cv2.resize(natural, narrowed.shape[::-1], interpolation=cv2.INTER_AREA)
     assert np.corrcoef(narrowed.ravel(), expected.ravel())[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("width_scale", [0.5, 0.65, 0.8])
+def test_a_narrowed_line_keeps_the_contrast_of_its_thin_strokes(width_scale):
+    strokes = np.tile(np.array([200, 200, 40, 40], np.uint8), (64, 65))
+    result = Augmenter(albumentations.NoOp(), 64, width_scale=width_scale)(strokes, 0)
+    assert np.abs(result.astype(int) - strokes)[:, 8:-8].max() <= 8
+
+
+def test_a_transform_that_changes_the_height_is_scaled_back(line):
+    result = Augmenter(albumentations.Resize(160, 1200), 80, width_scale=0.5)(line, 0)
+    assert result.shape == (80, 300)
 
 
 @pytest.mark.parametrize("amount", [-0.5, 0.4])
