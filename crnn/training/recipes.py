@@ -22,6 +22,7 @@ class _Adaptation:
     margin_px: int = 8
     width_scale: float = 1.0  # that leaves about four frames for a character; with three, they learn worse
     dropout: float | None = None  # in the recurrent stack; None keeps the network's
+    weight_decay: float = FAST_OPTIMIZER.weight_decay
     epochs: int | None = None  # where the user sets no budget; None goes by the amount of data
 
 
@@ -29,8 +30,8 @@ _ADAPTATIONS: dict[Preset, _Adaptation] = {
     "compact": _Adaptation(6e-3, 140_000),
     "compact_medium": _Adaptation(3e-3, 400_000),
     "compact_large": _Adaptation(3e-3, 1_000_000),
-    "puigcerver": _Adaptation(3e-3, 760_000, 12, 0.8, dropout=0.3, epochs=50),
-    "wigington": _Adaptation(2e-3, 250_000, 8, 0.65, dropout=0.3, epochs=50),
+    "puigcerver": _Adaptation(3e-3, 760_000, 12, 0.8, dropout=0.3, weight_decay=0.5, epochs=50),
+    "wigington": _Adaptation(2e-3, 250_000, 8, 0.65, weight_decay=0.8, epochs=50),
 }
 _FINE_TUNING = _Adaptation(1e-3, 140_000)
 
@@ -102,6 +103,7 @@ def _fast(model: ModelConfig) -> TrainConfig:
         optimizer=replace(
             FAST_OPTIMIZER,
             learning_rate=own.learning_rate,
+            weight_decay=own.weight_decay,
             shortcut_weight=0.3,
             rate_pixels=own.max_pixels,
         ),
