@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page
 from crnn.imaging.sources import ImageSource
 
 logger = logging.getLogger(__name__)
+
+_MOST_WAITING_IMAGES = 8  # for a worker; they are still as large as they were scanned
 
 
 class LineReader:
@@ -54,8 +58,26 @@ class LineReader:
             return None
 
     def prepare(self, sample: Sample, preprocessing: Preprocessing) -> Prepared | Problem:
+        return _prepared(sample.id, self._attempted(sample), preprocessing)
+
+    def prepare_all(
+        self, samples: Iterable[Sample], preprocessing: Preprocessing, workers: Executor | None
+    ) -> list[Prepared | Problem]:
+        """In order. The caller decodes, since pdfium bears only one thread, and does what the workers leave."""
+        lines: list[Prepared | Problem | Future[Prepared | Problem]] = []
+        waiting: list[Future[Prepared | Problem]] = []
+        for sample in samples:
+            arguments, job = (sample.id, self._attempted(sample), preprocessing), None
+            waiting = [each for each in waiting if not each.done()]
+            if workers and len(waiting) < _MOST_WAITING_IMAGES:
+                with suppress(RuntimeError):  # pools close when the main thread ends, and another may still be reading
+                    waiting.append(job := workers.submit(_prepared, *arguments))
+            lines.append(job or _prepared(*arguments))
+        return [line.result() if isinstance(line, Future) else line for line in lines]
+
+    def _attempted(self, sample: Sample) -> LineImage | PenTrace | Problem:
         try:
-            return sample.source if isinstance(sample.source, PenTrace) else preprocessing.apply(self.read(sample))
+            return sample.source if isinstance(sample.source, PenTrace) else self.read(sample)
         except InputError as error:
             return Problem(sample.id, str(error))
 
@@ -82,6 +104,13 @@ class LineReader:
         if isinstance(self._regions, str):
             raise InputError(self._regions)
         return self._regions
+
+
+def _prepared(line_id: str, line: LineImage | PenTrace | Problem, preprocessing: Preprocessing) -> Prepared | Problem:
+    try:
+        return preprocessing.apply(line) if isinstance(line, LineImage) else line
+    except InputError as error:
+        return Problem(line_id, str(error))
 
 
 def load_lines(samples: Iterable[Sample], preprocessing: Preprocessing) -> Iterator[Prepared | Problem]:

@@ -149,7 +149,8 @@ class Recognizer:
         earlier: Iterable[Result] = ()
         size = min(_FIRST_CHUNK_LINES, CHUNK_LINES)
         while chunk := list(islice(remaining, size)):
-            lines = [reader.prepare(sample, self.model.header.preprocessing) for sample in chunk]
+            workers = self.engine.network.workers if isinstance(self.engine, CtcReader) else None
+            lines = reader.prepare_all(chunk, self.model.header.preprocessing, workers)
             # The network works on these while the earlier ones are decoded and the next ones prepared.
             started = self.read_prepared(chunk, lines, options)
             yield from earlier

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -16,8 +17,11 @@ from torch import nn
 
 import crnn.training
 from crnn import Recognizer
+from crnn.batching.loading import LineReader
 from crnn.decoding.readings import ReadingOptions
 from crnn.formats.model_file import read_model_file
+from crnn.imaging.preprocessing import Preprocessing
+from crnn.imaging.sources import ImageSource
 from crnn.models import side_by_side as operations
 from crnn.models.architecture import Block, StackSpec
 from crnn.models.encoder import ConvBlock
@@ -168,6 +172,37 @@ def test_reading_with_workers_gives_the_same_results_in_the_same_order(threads, 
         assert (recognizer.engine.network.workers is None) == (count == 1)
         readings.append([each.transcription for each in recognizer.results(samples_of(images), ReadingOptions())])
     assert len(readings[0]) == len(images) and readings[0] == readings[1]
+
+
+def test_idle_workers_prepare_lines_and_only_the_caller_decodes(threads, monkeypatch, tiny_model, line_folder):
+    threads(2)
+    recognizer, seen = Recognizer.load(tiny_model, "cpu"), {"grey": set(), "apply": set()}
+    for owner, name in ((ImageSource, "grey"), (Preprocessing, "apply")):
+
+        def noted(*arguments, name=name, original=getattr(owner, name)):  # noqa: B008
+            seen[name].add(threading.current_thread() is threading.main_thread())
+            return original(*arguments)
+
+        monkeypatch.setattr(owner, name, noted)
+    recognizer.predict([line_folder / "00.png", line_folder / "01.png"])
+    assert seen == {"grey": {True}, "apply": {False}}
+
+
+def test_few_scanned_images_wait_for_busy_workers():
+    too_long, waiting, go_on = np.zeros((1, 5000), np.uint8), [], threading.Event()
+    images = [too_long, *(np.full((48, width), 255, np.uint8) for width in range(50, 90)), too_long]
+
+    def samples():
+        yield from samples_of(images)
+        waiting.append(busy._work_queue.qsize())
+        go_on.set()
+
+    with ThreadPoolExecutor(1) as busy:
+        busy.submit(go_on.wait, 60)
+        first, *lines, last = LineReader().prepare_all(samples(), Preprocessing(margin_px=0), busy)
+    assert 0 < waiting[0] < 10
+    assert [line.width_px for line in lines] == list(range(50, 90))
+    assert (first.id, last.id) == ("0", "41") and "split the line" in first.reason and last.reason == first.reason
 
 
 def test_work_that_nobody_waits_for_is_withdrawn(threads, tiny_model):
