@@ -1,6 +1,7 @@
 """Timing, peak memory and Markdown tables, for all the scripts."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -37,11 +38,11 @@ def fastest(run: Callable[[], Result], repeats: int) -> tuple[float, Result]:
     return min(seconds), result
 
 
-def cost_of_command(*arguments: object, checkout: Path | None = None) -> Cost:
-    """Of `crnn ARGUMENTS`, from the start of its process to its end. Linux only."""
+def cost_of_command(*arguments: object, checkout: Path | None = None, **variables: str) -> Cost:
+    """Of `crnn ARGUMENTS` with these environment variables, from the start of its process to its end. Linux only."""
     command = [sys.executable, "-m", "crnn", *map(str, arguments)]
     launched = subprocess.run(
-        [sys.executable, "-c", _LAUNCHER, *command], cwd=checkout, stdout=subprocess.PIPE, check=False
+        [sys.executable, "-c", _LAUNCHER, *command], cwd=checkout, env=os.environ | variables, stdout=subprocess.PIPE
     )
     if launched.returncode:
         raise subprocess.CalledProcessError(launched.returncode, command)

@@ -1,6 +1,7 @@
 """Train and read with `compact` in this checkout and in another, on quiet cores and beside a busy process. Linux only.
 
 Make the other with `git worktree add OTHER COMMIT`. Both run in this Python environment, in turns, on all cores.
+Each job also runs once on every core at the same time. No sharing of one job can beat that time divided by the cores.
 """
 
 import argparse
@@ -11,7 +12,8 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -41,23 +43,28 @@ def beside_a_busy_process() -> Iterator[None]:
             busy.kill()
 
 
-def trained(data: Path, epochs: int, checkout: Path, run: Path) -> Turn:
+def trained(data: Path, epochs: int, checkout: Path, run: Path, **variables: str) -> Turn:
     """With an empty line cache. The working time is that of the epochs, with their validations."""
-    os.environ["CRNN_CACHE_DIR"] = f"{run}-cache"
-    cost = cost_of_command(
-        "train", "--data.root", data, "--out", run, "--trainer.max_epochs", epochs, checkout=checkout
-    )
+    command = ("train", "--data.root", data, "--out", run, "--trainer.max_epochs", epochs)
+    cost = cost_of_command(*command, checkout=checkout, CRNN_CACHE_DIR=f"{run}-cache", **variables)
     training_s = torch.load(run / "checkpoints/last.ckpt", "cpu", weights_only=True)["state"]["elapsed_s"]
     cer = json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test"]["cer"]
     return Turn(training_s, cost.seconds, cost.peak_gb, f"test CER {cer:.2%}")
 
 
-def read(model: Path, folder: Path, checkout: Path, out: Path) -> Turn:
+def read(model: Path, folder: Path, checkout: Path, out: Path, **variables: str) -> Turn:
     """The working time leaves out what the command takes for a single line, which is mostly to import torch."""
-    start = cost_of_command("predict", model, next(folder.rglob("*.jpg")), checkout=checkout)
-    cost = cost_of_command("predict", model, folder, "--out", out, checkout=checkout)
+    start = cost_of_command("predict", model, next(folder.rglob("*.jpg")), checkout=checkout, **variables)
+    cost = cost_of_command("predict", model, folder, "--out", out, checkout=checkout, **variables)
     digest = hashlib.sha256(out.read_bytes()).hexdigest()[:8]
     return Turn(cost.seconds - start.seconds, cost.seconds, cost.peak_gb, f"texts with the digest {digest}")
+
+
+def one_on_each_core(run: Callable[..., Turn], checkout: Path, out: Path) -> Turn:
+    """The slowest of as many single-threaded jobs as there are cores."""
+    outs = [out.with_name(f"{out.name}-{core}") for core in os.sched_getaffinity(0)]
+    with ThreadPoolExecutor(len(outs)) as pool:
+        return max(pool.map(partial(run, checkout, OMP_NUM_THREADS="1"), outs), key=lambda each: each.working_s)
 
 
 def main() -> None:
@@ -79,9 +86,12 @@ def main() -> None:
         }
         for job, run in jobs.items():
             turns = defaultdict(list)
-            for number, cores, name in product(range(arguments.rounds), companies, checkouts):
-                with companies[cores]():
-                    turns[cores, name].append(run(checkouts[name], Path(scratch, f"{job}-{number}-{cores}-{name}")))
+            for number in range(arguments.rounds):
+                for cores, name in product(companies, checkouts):
+                    with companies[cores]():
+                        turns[cores, name].append(run(checkouts[name], Path(scratch, f"{job}-{number}-{cores}-{name}")))
+                out = Path(scratch, f"{job}-{number}-each")
+                turns["a job on each", "this"].append(one_on_each_core(run, checkouts["this"], out))
             for (cores, name), own in turns.items():
                 turn = min(own, key=lambda each: each.working_s)
                 row(
