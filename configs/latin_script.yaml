@@ -10,7 +10,7 @@ optimizer:
   learning_rate: 0.002
   weight_decay: 0.05
 trainer:
-  max_epochs: 26
+  max_epochs: 21
 data:
   sources:
     # Handwriting since 1600. A weight grows with the number of hands, far more than with that of lines.

@@ -57,10 +57,10 @@ def test_the_card_credits_every_source_that_the_model_was_trained_on():
     trained = {each["name"] for each in read_model_file("latin-script").header.provenance["sources"] if each["weight"]}
     configured = {source.name for source in load_config("latin_script").data.sources if source.weight}
     real = {name for name in trained if not name.startswith(("rendered", "spliced"))}
-    assert trained <= configured and real == configured & commits.keys()
+    assert trained == configured and real == configured & commits.keys()
     assert all(commits[name] in card for name in real)
 
 
 @pytest.mark.realdata
 def test_it_reads_a_hand_that_it_has_never_seen(real_data):
-    assert Recognizer.load("latin-script").evaluate(real_data / "washingtondb-v1.0", "valid").cer < 0.18
+    assert Recognizer.load("latin-script").evaluate(real_data / "washingtondb-v1.0", "valid").cer < 0.12
