@@ -135,10 +135,13 @@ def _draw(curves: dict[str, Sequence[dict[int, float]]], path: Path) -> None:
         for label, curve, colour in (("from scratch", scratch, "#D55E00"), (f"from {LATIN_SCRIPT}", tuned, "#0072B2")):
             places, rates = zip(*((counts.index(count), 100 * curve[count]) for count in sorted(curve)), strict=True)
             axes.plot(places, rates, "o-", color=colour, label=label)
+            offset = (-17, -12) if curve is tuned else (3, 5)  # away from the other curve
             for point in zip(places, rates, strict=True):
-                axes.annotate(f"{point[1]:.1f}", point, (3, 5), textcoords="offset points", color=colour, fontsize=8)
+                axes.annotate(f"{point[1]:.1f}", point, offset, textcoords="offset points", color=colour, fontsize=8)
+        axes.margins(x=0.1)
         axes.set_xticks(range(len(counts)), map(str, counts))
-        axes.set(title=name, xlabel="Transcribed lines", ylabel="Test CER, %", yscale="log", ylim=(1.5, 130))
+        axes.set(title=name, xlabel="Training lines (not to scale)", ylabel="Test CER, %", yscale="log")
+        axes.set_ylim(1.5, 130)
         axes.set_yticks((2, 5, 10, 20, 50, 100), ("2", "5", "10", "20", "50", "100"))
         axes.legend(frameon=False, loc="lower left")
     figure.savefig(path, dpi=110)
