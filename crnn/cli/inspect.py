@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import sys
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,6 +23,7 @@ _SIZE_NAMES = {"height_px": "Height", "width_px": "Width", "characters": "Charac
 _NAMED_FOLDERS = 6
 _SAMPLE_LINES = 60
 _REMARKED_LINES = 20
+_ALIKE_IN_A_TERMINAL = 10
 
 Groups = dict[str, list[str]]  # the names that each reason applies to
 
@@ -55,9 +58,28 @@ def _described(facts: dict[str, Any]) -> Iterator[str]:
         count = sum(map(len, groups.values()))
         if count or title == "Problems":
             yield _row(title, f"{count:,}" if count else "none")
-        for reason, names in groups.items():
-            listed = "\n    ".join(_by_folder(names) if title == "Not used" else _by_page(names))
-            yield f"  {names[0]}: {reason}" if len(names) == 1 else f"  {len(names):,} times: {reason}\n    {listed}"
+        for alike in _by_kind(groups):
+            rows = [row for reason, names in alike.items() for row in _listed(title, reason, names)]
+            # Thousands of missing images would push everything else off the screen.
+            if sys.stdout.isatty() and len(rows) > 2 * _ALIKE_IN_A_TERMINAL:
+                more = f"  and {len(rows) - _ALIKE_IN_A_TERMINAL:,} more like these; send the output to a file for all"
+                rows = [*rows[:_ALIKE_IN_A_TERMINAL], more]
+            yield from rows
+
+
+def _by_kind(groups: Groups) -> Iterable[Groups]:
+    """Reasons are alike if they differ only in file names and numbers."""
+    kinds: dict[str, Groups] = defaultdict(dict)
+    for reason, names in groups.items():
+        kinds[re.sub(r"\S*(?:[/\\\d]|\.\w)\S*", "", reason)][reason] = names
+    return kinds.values()
+
+
+def _listed(title: str, reason: str, names: Sequence[str]) -> list[str]:
+    if len(names) == 1:
+        return [f"  {names[0]}: {reason}"]
+    shortened = _by_folder(names) if title == "Not used" else _by_page(names)
+    return [f"  {len(names):,} times: {reason}", *(f"    {row}" for row in shortened)]
 
 
 def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -24,6 +25,20 @@ def test_inspect_counts_lines_and_characters_and_names_every_problem(cli, tmp_pa
     assert reasons.keys() == causes.keys()
     printed = cli("inspect", tmp_path).out
     assert all(cause in reasons[name] and name in printed for name, cause in causes.items())
+
+
+@pytest.mark.parametrize("in_terminal", [True, False])
+def test_only_a_terminal_gets_a_long_list_shortened_and_it_keeps_the_rare_problem(
+    cli, tmp_path, monkeypatch, in_terminal
+):
+    missing = [f"gone/{number}.png" for number in range(100)]
+    rows = [f"{name}\tab" for name in ("good.png", *missing, "empty.png")]
+    write(tmp_path, {"good.png": None, "empty.png": b"", "labels.tsv": "\n".join(rows)})
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: in_terminal)
+    printed = cli("inspect", tmp_path).out
+    assert "Problems    101" in printed and "empty file" in printed
+    assert sum(name in printed for name in missing) == (10 if in_terminal else 100)
+    assert ("and 90 more like these" in printed) == in_terminal
 
 
 def test_extracted_pairs_read_like_their_page(cli, tiny_model, line_folder, tmp_path):
