@@ -139,10 +139,10 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
     count, unit = ("pages", "pages") if is_finder else ("lines", config.data.level)
     for split, rates in run.metrics.items():
         print(f"{split:5}  {rates_phrase(rates)}  ({rates[count]:,} {unit})")
-        if before := rates.get("before"):
-            print(f"       {rates_phrase(before)}  before training, with {config.init}")
         for name, own in rates.get("sources", {}).items():
             print(f"       {rates_phrase(own)}  ({own[count]:,} of {name})")
+        if before := rates.get("before"):
+            print(f"       {rates_phrase(before)}  before training, with {config.init}")
     if any(rates["cer"] > rates["before"]["cer"] for rates in run.metrics.values() if "cer" in rates.get("before", ())):
         print("\nTraining has not helped on all of these lines. Check the transcriptions, starting with suspects.html.")
     folder = shlex.quote(str(run.folder))

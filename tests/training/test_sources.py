@@ -81,6 +81,13 @@ def test_each_source_is_reported_and_can_be_evaluated_again(mix, cli, two_folder
         assert ("e" in again["unseen_characters"]) == (name == "1850")
 
 
+def test_the_sources_rates_stand_under_the_trained_model_s(cli, tiny_model, two_folders, tmp_path):
+    data = ("--data.root", two_folders, "--data.sources", "[{root: letters}, {root: '1850'}]")
+    outcome = cli("train", "--init", tiny_model, *data, "--trainer.max_steps", 1, "--out", tmp_path / "run")
+    assert outcome.code == 0, outcome.err
+    assert outcome.out.index("of letters") < outcome.out.index("before training")
+
+
 def test_skipped_lines_are_listed(mix, two_folders, tmp_path):
     (two_folders / "wrong.tsv").write_text("id\tloss\nletters/00.png\t9\n01.png\n1850/02.png\nletters/typo.png\n")
     outcome = mix(
