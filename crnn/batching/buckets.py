@@ -1,4 +1,4 @@
-"""Grouping lines of similar width, so that little of a batch is padding."""
+"""Grouping lines into batches. Where their widths are similar, little of a batch is padding."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,16 @@ def sorted_batches(widths: Sequence[int] | np.ndarray, max_columns: int) -> Batc
 
 
 def shuffled_batches(widths: np.ndarray, size: int | None, max_columns: int, rng: np.random.Generator) -> Batches:
-    """Batches of `size` lines, or else within `max_columns`, in random order."""
+    """Batches of `size` lines of similar width, or else within `max_columns`, in random order."""
     # The noise gives a line other neighbours in every epoch.
     order = np.argsort(widths * rng.uniform(0.95, 1.05, len(widths)))
     batches = _cut(order.tolist(), widths.tolist(), size, max_columns)
     return [batches[index] for index in rng.permutation(len(batches))]
+
+
+def random_batches(widths: np.ndarray, size: int | None, max_columns: int, rng: np.random.Generator) -> Batches:
+    """As `shuffled_batches`, but a line's width does not choose its neighbours."""
+    return _cut(rng.permutation(len(widths)).tolist(), widths.tolist(), size, max_columns)
 
 
 def with_count(batches: Batches, count: int, widths: np.ndarray) -> Batches:

@@ -48,7 +48,7 @@ class AugmentationConfig:
 
 @dataclass(frozen=True)
 class BatchConfig:
-    """Training batches, per device. They hold lines of similar width."""
+    """Training batches, per device."""
 
     size: int | None = None
     """Lines in a batch; null takes as many as fit max_pixels."""
@@ -56,6 +56,8 @@ class BatchConfig:
     """Lines times height times the widest line's width."""
     workers: int | None = None
     """Processes that augment lines; null is none on the CPU and up to 4 with a GPU."""
+    by_width: bool = True
+    """Put lines of similar width together, which saves time on padding; false draws them at random."""
 
     def __post_init__(self) -> None:
         check_settings(self, size=POSITIVE, max_pixels=POSITIVE, workers=at_least(0))

@@ -62,6 +62,14 @@ def load_config(
     return resolved
 
 
+def with_batches_as_begun(config: TrainConfig, folder: RunFolder) -> TrainConfig:
+    """A run from before batch.by_width had its batches by width, whatever its recipe says now."""
+    if config.batch.by_width or "batch.by_width" in _stored_values(folder.config):
+        return config
+    logger.info("This run began with batches of similar width, and keeps them.")
+    return dataclasses.replace(config, batch=dataclasses.replace(config.batch, by_width=True))
+
+
 def require_same_config(config: TrainConfig, folder: RunFolder) -> None:
     """Limits may change, to give a run more time; all else that shapes the weights may not."""
     # Built first, so that settings newer than the run have their defaults.
@@ -210,8 +218,8 @@ def _defaults(given: Values, origin: str) -> Values:
         )
     if isinstance(given.get("model.stack.cells"), list | tuple):
         defaults["model.stack.layers"] = len(given["model.stack.cells"])
-    if "batch.max_pixels" in given:
-        defaults["batch.size"] = None
+    if "batch.max_pixels" in given:  # so does the config of every run from before by_width
+        defaults |= {"batch.size": None, "batch.by_width": True}
     return defaults
 
 

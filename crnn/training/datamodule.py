@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
 from crnn.augmentation.pipelines import Augmenter
-from crnn.batching.buckets import Batches, shuffled_batches, sorted_batches
+from crnn.batching.buckets import Batches, random_batches, shuffled_batches, sorted_batches
 from crnn.batching.lines import Lines
 from crnn.batching.loading import load_lines
 from crnn.batching.padding import pad_lines
@@ -115,7 +115,8 @@ class ReadingSet(Dataset[ReadingBatch]):
 def _shuffled(lines: Lines, settings: BatchConfig, seed: int, epoch: int) -> Batches:
     drawn, rng = lines.of_epoch(seed, epoch), np.random.default_rng([seed, epoch])
     max_columns = settings.max_pixels // lines.preprocessing.height_px
-    batches = shuffled_batches(lines.cache.widths[drawn], settings.size, max_columns, rng)
+    grouped = shuffled_batches if settings.by_width else random_batches
+    batches = grouped(lines.cache.widths[drawn], settings.size, max_columns, rng)
     return [[drawn[index] for index in batch] for batch in batches]
 
 
@@ -137,6 +138,7 @@ class LineDataModule(LightningDataModule):
         augmentation: "str | BasicTransform | BaseCompose | Augmenter | None" = "drift",
         batch_size: int | None = None,
         max_pixels: int | None = None,
+        by_width: bool = True,
         workers: int | None = None,
         seed: int = 0,
         **data_options: Any,
@@ -147,7 +149,7 @@ class LineDataModule(LightningDataModule):
         self.preprocessing = replace(preprocessing, height_px=height_px, width_scale=width_scale)
         self.text, self.seed = text or TextNormalisation(), seed
         max_pixels = usual_pixels(height_px, width_scale) if max_pixels is None else max_pixels
-        self._batch = BatchConfig(batch_size, max_pixels, workers)
+        self._batch = BatchConfig(batch_size, max_pixels, workers, by_width)
         root = {"root": os.fspath(data)} if isinstance(data, str | os.PathLike) else {}
         sources = build(tuple[Source, ...], data_options.pop("sources", ()), "sources")
         self._options = DataOptions(**data_options, **root, sources=sources)  # type: ignore[arg-type]

@@ -42,6 +42,7 @@ class LineTask:
             augmentation=Augmenter(config.augmentation.kind, preprocessing.height_px, words, preprocessing.width_scale),
             batch_size=config.batch.size,
             max_pixels=config.batch.max_pixels,
+            by_width=config.batch.by_width,
             workers=config.batch.workers,
             seed=config.seed,
             **asdict(config.data),

@@ -82,7 +82,7 @@ def _thesis(model: ModelConfig) -> TrainConfig:
         preprocessing=Preprocessing(DESIGNS[model.preset].height_px, margin_px=0, enhance_contrast=False),
         model=model,
         augmentation=AugmentationConfig("grid_warp"),
-        batch=BatchConfig(size=16),
+        batch=BatchConfig(size=16, by_width=False),
         optimizer=OptimizerConfig("rmsprop", rate, patience=20, loss_per="character"),
     )
 

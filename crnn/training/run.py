@@ -17,7 +17,7 @@ from crnn.layout.finder import LineFinder
 from crnn.recognition.recognizer import Recognizer
 from crnn.training import fine_tuning
 from crnn.training.config import BASELINE_KINDS, Budget, TrainConfig
-from crnn.training.config_files import require_same_config
+from crnn.training.config_files import require_same_config, with_batches_as_begun
 from crnn.training.results import finder_metrics, recognizer_metrics, record_suspects
 from crnn.training.run_folder import RunFolder, is_main_process
 
@@ -52,6 +52,7 @@ def train(
     folder = RunFolder(Path(config.out).expanduser(), resume)
     Budget.from_trainer_settings(config.trainer)
     if folder.config.is_file():
+        config = with_batches_as_begun(config, folder)
         require_same_config(config, folder)
     start = fine_tuning.starting_model(config, folder)
     if config.kind == FINDER_KIND:

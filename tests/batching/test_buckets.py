@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crnn.batching.buckets import share_of_rank, shuffled_batches, sorted_batches, with_count
+from crnn.batching.buckets import random_batches, share_of_rank, shuffled_batches, sorted_batches, with_count
 
 WIDTHS = st.lists(st.integers(1, 900), min_size=1, max_size=60)
 
@@ -14,8 +14,8 @@ def flat(batches):
 
 @given(WIDTHS, st.integers(1, 3000))
 def test_every_line_comes_once_within_the_budget(widths, budget):
-    shuffled = shuffled_batches(np.array(widths), None, budget, np.random.default_rng(0))
-    for batches in (sorted_batches(widths, budget), shuffled):
+    arguments = np.array(widths), None, budget, np.random.default_rng(0)
+    for batches in (sorted_batches(widths, budget), shuffled_batches(*arguments), random_batches(*arguments)):
         assert flat(batches) == list(range(len(widths)))
         assert all(len(batch) == 1 or len(batch) * max(widths[at] for at in batch) <= budget for batch in batches)
 

@@ -1,13 +1,17 @@
 import logging
 
+import numpy as np
 import pytest
 import torch
 import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from crnn.corpora.sources import read_for_training
 from crnn.models import CRNN, ModelConfig
 from crnn.training import load_config
+from crnn.training import train as train_config
 from crnn.training.config_files import config_yaml, packaged_configs
+from crnn.training.line_task import LineTask
 
 THESIS_CONFIGS = [name for name in packaged_configs() if name.endswith(("puigcerver", "wigington"))]
 
@@ -52,6 +56,32 @@ def test_in_a_config_from_before_the_recipes_a_shortcut_implies_blanks(preset, w
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(stored))
     for config in (load_config(tmp_path / "config.yaml"), load_config(None, {"out": tmp_path}, resume=True)):
         assert (config.model.start_with_blanks, config.recipe == "fast") == (bool(weight), preset == "compact")
+
+
+@pytest.mark.parametrize(("options", "is_random"), [({}, True), ({"batch.by_width": True}, False)])
+def test_brinkmann_s_batches_are_drawn_at_random(options, is_random):
+    config = load_config(None, {"recipe": "thesis", "data.root": "synthetic:100", "batch.size": 4, **options})
+    task = LineTask(config, read_for_training(config.data))
+    lines = task.data.lines
+    batches = [positions for _, positions in task.batches]
+    assert sorted(at for batch in batches for at in batch) == lines.train
+    # In random samples of a population, the mean of the variances is the population's.
+    within = np.mean([lines.cache.widths[batch].var(ddof=1) for batch in batches if len(batch) == 4])
+    assert within / lines.cache.widths[lines.train].var() == pytest.approx(float(is_random), abs=0.3)
+
+
+def test_a_run_from_before_random_batches_keeps_its_own(line_folder, tmp_path):
+    run = tmp_path / "run"
+    options = {"recipe": "thesis", "data.root": line_folder, "out": run, "batch.size": 2, "check_labels": False}
+    train_config(load_config(None, options | {"batch.by_width": True, "trainer.max_epochs": 1}))
+    stored = yaml.safe_load((run / "config.yaml").read_text())
+    del stored["batch"]["by_width"]
+    (run / "config.yaml").write_text(yaml.safe_dump(stored))
+    assert load_config(run / "config.yaml").batch.by_width
+    assert load_config(None, {"out": run}, resume=True).batch.by_width
+    train_config(load_config(None, options | {"trainer.max_epochs": 2}), resume=True)
+    last = torch.load(run / "checkpoints/last.ckpt", weights_only=True)
+    assert (last["state"]["epoch"], last["config"]["batch"]["by_width"]) == (2, True)
 
 
 def test_a_users_budget_replaces_the_recipes():
