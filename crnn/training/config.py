@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from crnn.augmentation.settings import AugmentationConfig
 from crnn.baselines.deformation.settings import DeformationSettings
 from crnn.baselines.dtw.settings import DtwSettings
 from crnn.baselines.hmm.settings import HmmSettings
@@ -32,18 +33,6 @@ MANAGED_TRAINER_KEYS: dict[str, Any] = {
     "default_root_dir": None,
     "overfit_batches": 0.0,
 }
-
-
-@dataclass(frozen=True)
-class AugmentationConfig:
-    """Random distortion of the training lines."""
-
-    kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift"] = "none"
-    """both is grid warp, then affine; compact also varies width, slant and stroke weight; drift varies them along
-    the line, and fades the ink."""
-
-    def __post_init__(self) -> None:
-        check_settings(self)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from crnn.augmentation.settings import AugmentationConfig
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.models.presets import DESIGNS, ModelConfig, Preset
-from crnn.training.config import AugmentationConfig, BatchConfig, OptimizerConfig, Recipe, TrainConfig
+from crnn.training.config import BatchConfig, OptimizerConfig, Recipe, TrainConfig
 
 FAST_PREPROCESSING = Preprocessing(correct_slant=True, normalise_profile=True)
 FAST_OPTIMIZER = OptimizerConfig("muon", learning_rate=3e-3, weight_decay=0.15, schedule="anneal", clip_norm=20.0)

@@ -3,6 +3,7 @@ import cv2
 import numpy as np
 import pytest
 
+from crnn import InputError
 from crnn.augmentation import Augmenter
 from crnn.augmentation.transforms import StrokeWeight
 
@@ -100,3 +101,43 @@ def test_a_stroke_gains_the_amount_in_width(amount):
     line = np.zeros((20, 30), np.uint8)
     line[:, 10:16] = 255
     assert StrokeWeight().apply(line, amount)[10].sum() / 255 == pytest.approx(6 + amount, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_strengths_scale_the_distortion(kind, line):
+    def change(strength):
+        augment = Augmenter(kind, 80, warp_strength=strength, ink_strength=strength)
+        results = (cv2.resize(augment(line, seed), line.shape[::-1]) for seed in range(20))
+        return np.mean([cv2.absdiff(result, line).mean() for result in results])
+
+    assert 0 == change(0) < change(0.1) < change(0.5) < change(3)
+
+
+def test_ink_and_warp_have_strengths_of_their_own(line):
+    inked = [Augmenter("drift", 80, warp_strength=0, ink_strength=2)(line, seed) for seed in range(20)]
+    assert {each.shape for each in inked} == {line.shape} and len({each.sum() for each in inked}) > 10
+    assert not np.any([each[:23] for each in inked])
+    with pytest.raises(InputError, match="warp_strength must be from 0 to 3"):
+        Augmenter("drift", 80, warp_strength=-1)
+
+
+@pytest.mark.parametrize(("share", "width_px"), [(0.1, 900), (0.4, 900), (0.2, 60)])
+def test_masking_hides_its_share_of_the_columns_in_whole_bands(share, width_px):
+    paper = np.zeros((48, width_px), np.uint8)
+    results = np.array([Augmenter("none", 48, masking=share)(paper, seed) for seed in range(400)])
+    hidden = results.any(axis=1)
+    assert hidden.mean() == pytest.approx(share, rel=0.15)
+    assert (results > 0).mean(axis=1)[hidden].min() > 0.8 and not paper.any()
+
+
+@pytest.mark.parametrize("width_scale", [0.65, 0.8])
+def test_drift_treats_a_narrowed_line_as_it_does_the_natural_one(width_scale):
+    def waves(scale):  # strokes six natural pixels apart
+        return np.tile(128 + 100 * np.sin(np.arange(round(1200 * scale)) / scale * np.pi / 3), (64, 1)).astype(np.uint8)
+
+    def contrast_and_slant(scale):
+        augment = Augmenter("drift", 64, width_scale=scale, ink_strength=0)
+        results = [augment(waves(scale), seed)[22:42, 40:-40].astype(float) for seed in range(20)]
+        return [np.mean([each.std() for each in results]), np.mean([np.diff(each, axis=0).std() for each in results])]
+
+    assert contrast_and_slant(width_scale) == pytest.approx(contrast_and_slant(1), rel=0.05)
