@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-import editdistance
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
@@ -14,6 +13,11 @@ from crnn.errors import InputError
 from crnn.evaluation.conventions import Scoring
 from crnn.evaluation.resampling import Interval, bootstrap_intervals, randomisation_p
 from crnn.text.normalisation import TextNormalisation
+
+try:
+    from editdistance import eval as edit_distance
+except ImportError:  # it is installed only where it has a wheel, and rapidfuzz counts the same
+    edit_distance = Levenshtein.distance
 
 _EDIT_NAMES = {"replace": "substitutions", "insert": "insertions", "delete": "deletions"}
 
@@ -27,7 +31,7 @@ class Edits:
 
     @cached_property
     def errors(self) -> np.ndarray:  # [lines]
-        return np.array([editdistance.eval(*pair) for pair in zip(self.references, self.hypotheses, strict=True)])
+        return np.array([edit_distance(*pair) for pair in zip(self.references, self.hypotheses, strict=True)])
 
     @cached_property
     def lengths(self) -> np.ndarray:  # [lines] of the references

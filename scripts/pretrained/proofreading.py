@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import editdistance
-
 from crnn import Recognizer
 from crnn.batching.lines import Lines
 from crnn.decoding.alignment import Trellis, align
 from crnn.decoding.best_path import best_path, frames_needed
+from crnn.evaluation.scores import edit_distance
 from crnn.formats.atomic import write_atomically
 from crnn.progress import track
 from crnn.recognition.ctc import CtcReader
@@ -32,7 +31,7 @@ class Proof:
 
     @property
     def cer(self) -> float:
-        return editdistance.eval(self.text, self.reading) / len(self.text)
+        return edit_distance(self.text, self.reading) / len(self.text)
 
     @property
     def is_suspect(self) -> bool:

@@ -32,11 +32,11 @@ def sheet(line_folder):
 
 @pytest.fixture
 def error_rate(tiny_model):
-    import editdistance
+    from rapidfuzz.distance import Levenshtein
 
     def of(root):
         results = list(Recognizer.load(tiny_model).results(read(root).samples, ReadingOptions()))
-        errors = sum(editdistance.eval(each.sample.text, each.transcription.text) for each in results)
+        errors = sum(Levenshtein.distance(each.sample.text, each.transcription.text) for each in results)
         return errors / sum(len(each.sample.text) for each in results)
 
     return of

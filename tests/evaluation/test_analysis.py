@@ -1,5 +1,5 @@
-import editdistance
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -22,7 +22,7 @@ def test_alignment_spells_both_texts_at_the_least_cost(reference, hypothesis):
     pairs = align(reference, hypothesis)
     assert "".join(old for old, _ in pairs) == reference
     assert "".join(new for _, new in pairs) == hypothesis
-    assert sum(old != new for old, new in pairs) == editdistance.eval(reference, hypothesis)
+    assert sum(old != new for old, new in pairs) == pytest.importorskip("editdistance").eval(reference, hypothesis)
 
 
 @given(st.lists(st.tuples(texts, texts), min_size=1, max_size=4))

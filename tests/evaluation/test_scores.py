@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jiwer
 import pytest
 from hypothesis import given
@@ -77,3 +80,14 @@ def test_comparison_has_a_direction_and_its_test_has_none():
 def test_misuse_is_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_without_editdistance_the_errors_are_the_same():
+    references, texts = ["a kitten sat down", "", "один два"], ["the sitting sat", "x y", "один двa"]
+    program = "import sys; sys.modules['editdistance'] = None; from crnn.evaluation import score\n"
+    program += f"found = score({references!a}, {texts!a}); print(found.cer, found.wer)"
+    expected = score(references, texts)
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
+        str(expected.cer),
+        str(expected.wer),
+    ]
