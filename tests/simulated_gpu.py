@@ -15,6 +15,7 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 NAME = "simulated"
 aten = torch.ops.aten
 waits: list[str] = []  # each with the line of crnn that caused it
+issued: list[str] = []  # the operations that CUDA's host would issue: no views, and a recurrent pass as one
 float64_uses: list[str] = []  # which Apple's MPS would refuse
 
 
@@ -77,9 +78,9 @@ def note(record, what):
 
 @contextmanager
 def unnoted():
-    count = len(waits)
+    counts = len(waits), len(issued)
     yield
-    del waits[count:]
+    del waits[counts[0] :], issued[counts[1] :]
 
 
 def is_on_host(value):
@@ -127,6 +128,8 @@ def dispatch(operator, *args, **kwargs):
     name = operator.overloadpacket.__name__
     leaves_device = torch.device(kwargs.get("device") or DEVICE).type != NAME
     refuse_like_cuda(operator, name, args, kwargs)
+    if not operator.is_view and name != "_unsafe_view":
+        issued.append(name)
     if reason := reason_to_wait(name, args, kwargs, leaves_device and name == "_to_copy"):
         note(waits, reason)
 
@@ -155,6 +158,7 @@ def run_recurrent(operator, *args):
         raise RuntimeError(f"{operator} got tensors on the CPU and on the device.")
     if torch.is_autocast_enabled(NAME):
         raise RuntimeError("Under autocast, cuDNN would run this layer in float16.")
+    issued.extend([operator.overloadpacket.__name__] * (1 + torch.is_grad_enabled()))  # with its backward pass
     outputs = operator(*tree_map_only(OnDevice, lambda tensor: Carried.apply(tensor, "cpu"), args))
     return tuple(Carried.apply(output, DEVICE) for output in outputs)
 

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import sys
 from itertools import pairwise
 from pathlib import Path
 
@@ -68,6 +69,9 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_they_succeed(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    for code in re.findall(r"```python\n(# nets.py\n.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        Path("nets.py").write_text(code)
     for arguments in commands_in(page):
         for before, path in pairwise(arguments):
             is_output = before == "--out" or (arguments[0] == "extract" and before != "extract")

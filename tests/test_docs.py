@@ -56,5 +56,8 @@ def test_examples_run_and_print_their_result(code, tmp_path, monkeypatch, capsys
     Image.fromarray(render_line("a known text", ImageFont.load_default(40))).save("line.png")
     for split, line_id in (("train", "270-01"), ("valid", "270-02"), ("test", "270-03")):
         add_washington_line(Path("data/washingtondb-v1.0"), split, line_id)
-    exec(re.sub(r"synthetic:400", "synthetic:8", re.sub(r"max_epochs=\d+", "max_epochs=1", code)), {})
+    exec(
+        re.sub(r"synthetic:400", "synthetic:8", re.sub(r"max_epochs=\d+", "max_epochs=1", code)),
+        {"__name__": "__main__"},
+    )
     assert capsys.readouterr().out

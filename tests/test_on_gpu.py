@@ -46,18 +46,20 @@ def test_a_run_resumes_and_its_checkpoint_exports(precision, train, cli, tmp_pat
 
 
 @pytest.mark.parametrize("recipe", ["thesis", "fast"])
-def test_a_puigcerver_step_waits_for_the_device_once(recipe, simulation, line_folder, tmp_path):
+def test_a_puigcerver_step_issues_few_operations_and_fetches_only_its_loss(recipe, simulation, line_folder, tmp_path):
     marks = []
 
     class Marker(Callback):
         def on_train_batch_start(self, *_):
-            marks.append(len(simulation.waits))
+            marks.append((len(simulation.waits), len(simulation.issued)))
 
     settings = {"model.preset": "puigcerver", "model.stack.cells": 8, "recipe": recipe, "batch.size": 2}
     places = {"data.root": line_folder, "out": tmp_path / "run", "trainer.accelerator": "cuda", "trainer.max_epochs": 1}
     train_run(load_config(None, settings | places), callbacks=[Marker()])
-    whole_step = simulation.waits[marks[1] : marks[2]]
-    assert len(whole_step) == 1, whole_step
+    (waits, issued), (later_waits, later_issued) = marks[1:3]
+    print(f"{later_issued - issued} operations in a step of {recipe}")
+    assert later_waits - waits == 1, simulation.waits[waits:later_waits]
+    assert later_issued - issued <= 400 and simulation.issued[issued:later_issued].count("lstm") == 20
 
 
 @pytest.mark.parametrize(

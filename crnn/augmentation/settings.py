@@ -10,9 +10,9 @@ from crnn.setting_checks import check_settings, within
 class AugmentationConfig:
     """Random distortion of the training lines."""
 
-    kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift"] = "none"
+    kind: Literal["none", "grid_warp", "affine", "both", "compact", "drift", "own"] = "none"
     """both is grid warp, then affine; compact also varies width, slant and stroke weight; drift varies them along
-    the line, and fades the ink."""
+    the line, and fades the ink. own stands for a transform that Python's train() was given."""
     warp_strength: float = 1.0
     """Multiplies every stretch, slant, turn, shift and warp; from 0 to 3."""
     ink_strength: float = 1.0

@@ -148,7 +148,7 @@ class StrokeWeight(albumentations.ImageOnlyTransform):
 
 
 def masked(pixels: np.ndarray, share: float, width_scale: float, rng: np.random.Generator) -> np.ndarray:
-    """A copy with upright bands of noise over about `share` of its columns (Kišš, Beneš and Hradiš 2021).
+    """A copy with upright bands of noise over about `share` of its columns.
 
     The network must then read some letters from their neighbours. Noise tells it that they are hidden, not absent.
     """

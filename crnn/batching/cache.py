@@ -14,10 +14,11 @@ import os
 import tempfile
 import time
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import astuple
-from functools import lru_cache
+from dataclasses import astuple, dataclass
+from functools import lru_cache, partial
 from itertools import accumulate
 from operator import methodcaller
 from pathlib import Path
@@ -29,12 +30,13 @@ from platformdirs import user_cache_path
 
 import crnn
 from crnn.batching.loading import LineReader
+from crnn.cores import preparing_threads, usable_cores
 from crnn.corpora.checking import room_in
 from crnn.corpora.provenance import content_digest, digest_of, geometry_digest
-from crnn.corpora.sample import Sample
+from crnn.corpora.sample import Problem, Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
-from crnn.imaging.lines import PenTrace, PreparedLine
+from crnn.imaging.lines import LineImage, PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.sources import ImageSource
 from crnn.progress import track
@@ -116,27 +118,54 @@ class JoinedCache:
         return self._caches[index][position - self._starts[index]]
 
 
+@dataclass(frozen=True)
+class _Entry:
+    pixels: bytes = b""
+    width_px: int = 0
+    digest: int = 0
+    room: int = 0
+    failure: str = ""
+
+
+def _entry(image: LineImage | PenTrace | Problem, preprocessing: Preprocessing) -> _Entry:
+    if not isinstance(image, LineImage):
+        return _Entry(failure=image.reason if isinstance(image, Problem) else "a network cannot read pen traces")
+    try:
+        line, room = preprocessing.apply(image), room_in(Preprocessing().apply(image))
+    except InputError as error:
+        return _Entry(failure=str(error))
+    return _Entry(line.pixels.tobytes(), line.width_px, content_digest(line), room)
+
+
 def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
-    content, reader = methodcaller("digest"), LineReader()
+    content, reader, threads = methodcaller("digest"), LineReader(), preparing_threads()
     index: dict[str, list] = {"widths": [], "digests": [], "rooms": [], "failures": [], "sources": []}
     findings: dict[str, int] = {}  # each with the first line that it applies to
-    for position, sample in enumerate(track(samples, "Preparing lines")):
-        width = digest = room = 0
-        try:
-            if isinstance(sample.source, PenTrace):
-                raise InputError("a network cannot read pen traces")
-            image = reader.read(sample)
-            line, room = preprocessing.apply(image), room_in(Preprocessing().apply(image))
-        except InputError as error:
-            index["failures"].append((position, str(error)))
-        else:
-            stream.write(line.pixels.tobytes())
-            width, digest = line.width_px, content_digest(line)
-        row = {"widths": width, "digests": digest, "rooms": room, "sources": source_digest(sample, content)}
-        for key, value in row.items():
+    waiting: deque[Callable[[], _Entry]] = deque()
+    most_waiting = 2 * usable_cores() if threads else 0
+
+    def write_next() -> None:
+        entry = waiting.popleft()()
+        if entry.failure:
+            index["failures"].append((len(index["widths"]), entry.failure))
+        stream.write(entry.pixels)
+        for key, value in (("widths", entry.width_px), ("digests", entry.digest), ("rooms", entry.room)):
             index[key].append(value)
+
+    for position, sample in enumerate(track(samples, "Preparing lines")):
+        # This thread decodes, since pdfium bears only one and a page is fitted once.
+        line = reader.attempt(sample)
+        job = partial(_entry, line, preprocessing)
+        with suppress(RuntimeError):  # pools close when the main thread ends, and another may still be training
+            job = partial(threads.submit(job).result) if threads else job
+        waiting.append(job)
+        index["sources"].append(source_digest(sample, content))
         if sample.on_page and (placement := sample.on_page[0].placement):
             findings = dict.fromkeys(placement.findings, position) | findings
+        if len(waiting) > most_waiting:
+            write_next()
+    while waiting:
+        write_next()
     index["findings"] = list(findings.items())
     encoded = json.dumps(index).encode()
     stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little"))

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from crnn.cores import usable_cores
 from crnn.corpora.documents import Document
 from crnn.corpora.page_fitting import fit_to_image
 from crnn.corpora.sample import Problem, Sample
@@ -19,7 +20,7 @@ from crnn.imaging.sources import ImageSource
 
 logger = logging.getLogger(__name__)
 
-_MOST_WAITING_IMAGES = 8  # for a worker; they are still as large as they were scanned
+_WAITING_IMAGES = 8  # for a worker, unless there are more cores; they are still as large as they were scanned
 
 
 class LineReader:
@@ -58,7 +59,7 @@ class LineReader:
             return None
 
     def prepare(self, sample: Sample, preprocessing: Preprocessing) -> Prepared | Problem:
-        return _prepared(sample.id, self._attempted(sample), preprocessing)
+        return _prepared(sample.id, self.attempt(sample), preprocessing)
 
     def prepare_all(
         self, samples: Iterable[Sample], preprocessing: Preprocessing, workers: Executor | None
@@ -66,16 +67,17 @@ class LineReader:
         """In order. The caller decodes, since pdfium bears only one thread, and does what the workers leave."""
         lines: list[Prepared | Problem | Future[Prepared | Problem]] = []
         waiting: list[Future[Prepared | Problem]] = []
+        most_waiting = max(_WAITING_IMAGES, usable_cores())
         for sample in samples:
-            arguments, job = (sample.id, self._attempted(sample), preprocessing), None
+            arguments, job = (sample.id, self.attempt(sample), preprocessing), None
             waiting = [each for each in waiting if not each.done()]
-            if workers and len(waiting) < _MOST_WAITING_IMAGES:
+            if workers and len(waiting) < most_waiting:
                 with suppress(RuntimeError):  # pools close when the main thread ends, and another may still be reading
                     waiting.append(job := workers.submit(_prepared, *arguments))
             lines.append(job or _prepared(*arguments))
         return [line.result() if isinstance(line, Future) else line for line in lines]
 
-    def _attempted(self, sample: Sample) -> LineImage | PenTrace | Problem:
+    def attempt(self, sample: Sample) -> LineImage | PenTrace | Problem:
         try:
             return sample.source if isinstance(sample.source, PenTrace) else self.read(sample)
         except InputError as error:

@@ -15,6 +15,7 @@ from crnn.errors import InputError
 _COMMANDS = {
     "read": "find the lines on scans or in a PDF, and transcribe them",
     "train": "train a recogniser or a line finder",
+    "runs": "compare the settings and scores of several runs",
     "predict": "transcribe lines",
     "evaluate": "measure a model's error rates",
     "score": "score any system's output, or test the difference between two",

@@ -33,6 +33,12 @@ class Parser(argparse.ArgumentParser):
 
     def add_model(self) -> None:
         self.add_argument("model", metavar="MODEL", help="a model file, a run folder, or latin-script")
+        self.add_network()
+
+    def add_network(self) -> None:
+        self.add_argument(
+            "--network", metavar="MODULE:CLASS", help="the class of a network of your own; it is imported"
+        )
 
     def add_device(self) -> None:
         self.add_argument("--device", default="auto", help="cpu, cuda or cuda:N (default: a GPU if there is one)")

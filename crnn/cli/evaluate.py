@@ -34,7 +34,7 @@ def main(arguments: Sequence[str]) -> int:
         from crnn.cli import evaluate_finder
 
         return evaluate_finder.run(parser, parsed)
-    recognizer = Recognizer.load(parsed.model, parsed.device)
+    recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     options = reading_options(parsed, recognizer)
     corpus = read_corpus_for(recognizer.model, parsed.data, data_options(parsed))
     report(corpus)

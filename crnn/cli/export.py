@@ -13,6 +13,7 @@ logger = logging.getLogger(__name__)
 def main(arguments: Sequence[str]) -> int:
     parser = Parser("export", __doc__)
     parser.add_argument("model", metavar="MODEL", help="a model file, a run folder, a .ckpt file, or latin-script")
+    parser.add_network()
     parser.add_argument("--format", choices=("safetensors", "onnx"), help="default: by the suffix of --out")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a new file")
     parser.add_argument("--int8", action="store_true", help="ONNX with 8-bit LSTM and linear layers")
@@ -46,7 +47,7 @@ def main(arguments: Sequence[str]) -> int:
     elif as_onnx:
         from crnn.recognition.onnx_export import onnx_bytes
 
-        content = onnx_bytes(model, source, parsed.int8)
+        content = onnx_bytes(model, source, parsed.int8, parsed.network)
     else:
         content = model.to_bytes()
     write_atomically(parsed.out, content)

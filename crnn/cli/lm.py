@@ -60,7 +60,7 @@ def main(arguments: Sequence[str]) -> int:
 
     for path in filter(None, (parsed.out, parsed.write_arpa)):
         refuse_existing(path)
-    recognizer = Recognizer.load(parsed.model, parsed.device)
+    recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     model, reader = recognizer.model, recognizer.engine
     if not isinstance(reader, CtcReader):
         raise InputError(f"{parsed.model} is of the kind {model.header.kind}, and `crnn lm` is for networks only.")

@@ -54,7 +54,7 @@ def main(arguments: Sequence[str]) -> int:
 
     if out and form in ("tsv", "jsonl"):
         refuse_existing(out)
-    recognizer = Recognizer.load(parsed.model, parsed.device)
+    recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     options = reading_options(parsed, recognizer)
     chosen_of, failed = _read(expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
     copies = PageOutputs(chosen_of, form, out) if form in ("alto", "page") else None

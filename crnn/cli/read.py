@@ -23,6 +23,7 @@ def main(arguments: Sequence[str]) -> int:
     parser = Parser("read", __doc__)
     parser.add_argument("pages", nargs="+", metavar="PAGES", help="images, PDFs, folders, zips or patterns")
     parser.add_argument("--model", default=LATIN_SCRIPT, help=f"any recogniser (default: {LATIN_SCRIPT})")
+    parser.add_network()
     parser.add_argument("--finder", default=LINE_FINDER, metavar="MODEL", help=f"default: {LINE_FINDER}")
     parser.add_argument(
         "--format",
@@ -40,10 +41,11 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.progress import track
     from crnn.recognition.page_outputs import PageWriter
     from crnn.recognition.pages import PageReader
+    from crnn.recognition.recognizer import Recognizer
 
     files, has_failed = _files([Path(root).expanduser() for root in dict.fromkeys(expanded(parsed.pages))])
     writer = PageWriter(files, form, out)
-    reader = PageReader(parsed.model, parsed.finder, parsed.device)
+    reader = PageReader(Recognizer.load(parsed.model, parsed.device, parsed.network), parsed.finder, parsed.device)
     options = reading_options(parsed, reader.recognizer)
     sources = [page for file in files for page in file.pages]
     line_counts: list[int] = []  # of the pages that could be read

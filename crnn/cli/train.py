@@ -148,6 +148,7 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
     folder = shlex.quote(str(run.folder))
     data = root_of(config.data.sources[0], config.data) if config.data.sources else str(config.data.root)
     split = "" if "test" in run.metrics else " --split valid"
+    network = f" --network {config.model.network}" if config.model.network else ""
     print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:")
-    print(f"  crnn read SCANS --finder {folder}" if is_finder else f"  crnn predict {folder} IMAGE_OR_FOLDER")
-    print(f"  crnn evaluate {folder} {shlex.quote(data)}{split}")
+    print(f"  crnn read SCANS --finder {folder}" if is_finder else f"  crnn predict {folder} IMAGE_OR_FOLDER{network}")
+    print(f"  crnn evaluate {folder} {shlex.quote(data)}{split}{network}")

@@ -1,6 +1,7 @@
 """Typed dataclasses from the plain values of JSON and YAML."""
 
 import dataclasses
+import json
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -30,3 +31,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def primitives(values: dict[str, Any]) -> dict[str, Any]:
+    """As `plain`, and with NumPy's numbers and paths as Python's numbers and text, so that it unpickles safely."""
+    return json.loads(
+        json.dumps(plain(values), default=lambda each: each.item() if hasattr(each, "item") else str(each))
+    )

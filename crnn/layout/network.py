@@ -8,8 +8,8 @@ from crnn.formats.model_file import ModelFile
 from crnn.formats.records import build
 from crnn.layout.settings import DESCENT, LEFT_END, RIGHT_END, FinderSettings
 from crnn.models import kernels
+from crnn.models.precision import full_float32
 from crnn.models.protocol import load_weights
-from crnn.models.side_by_side import convolution, shared_convolutions
 
 _MAPS = DESCENT + 1
 
@@ -58,20 +58,17 @@ class FinderNetwork(nn.Module):
         line's reach above and below its baseline, in `line_height_px`.
         """
         features, levels = kernels.channels_last(images), []
-        with shared_convolutions(self, images):
-            for stage in self.down:
-                features = stage(features)
-                levels.append(features)
-            for narrowing, up, level in zip(self.narrowing, self.up, levels[-2::-1], strict=True):
-                assert isinstance(narrowing, nn.Conv2d)
-                features = up(level + nn.functional.interpolate(convolution(features, narrowing), scale_factor=2.0))
-            return nn.functional.pixel_shuffle(convolution(features, self.output), 2).float()
+        for stage in self.down:
+            features = stage(features)
+            levels.append(features)
+        for narrowing, up, level in zip(self.narrowing, self.up, levels[-2::-1], strict=True):
+            features = up(level + nn.functional.interpolate(narrowing(features), scale_factor=2.0))
+        return nn.functional.pixel_shuffle(self.output(features), 2).float()
 
     def maps(self, image: np.ndarray) -> np.ndarray:
         """Of one [H, W] page, in float32 wherever it runs."""
         weight = self.output.weight
-        exact_cudnn = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
-        with torch.no_grad(), torch.autocast(weight.device.type, enabled=False), exact_cudnn:
+        with torch.no_grad(), full_float32(weight.device):
             return self(torch.from_numpy(image[None, None]).to(weight))[0].contiguous().cpu().numpy()
 
     @classmethod

@@ -32,7 +32,8 @@ class Block:
 
     def size_after(self, size: Any, axis: int) -> Any:
         """The output's height (axis 0) or width (axis 1), for an int or a tensor of them."""
-        size = (size + self.stride[axis] - 1) // self.stride[axis]
+        if self.stride[axis] > 1:
+            size = (size + (self.stride[axis] - 1)) // self.stride[axis]
         if self.pool_stride is not None:
             size = (size - 2) // self.pool_stride[axis] + 1
         return size

@@ -1,5 +1,8 @@
 """The convolutional recurrent network."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -26,6 +29,8 @@ def start_with_blanks(layer: nn.Linear | nn.Conv1d) -> None:
 class CRNN(nn.Module):
     """An encoder, whose columns a recurrent stack reads, under a linear layer. `class_count` includes the blank."""
 
+    _kept_columns: list[Tensor] | None = None
+
     def __init__(self, architecture: Architecture, height_px: int, class_count: int) -> None:
         super().__init__()
         if architecture.rows(height_px) < 1:
@@ -43,7 +48,19 @@ class CRNN(nn.Module):
 
     def encode(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
         features, lengths = self.encoder(images, widths)  # [B, C, rows, T]
-        return features.permute(3, 0, 2, 1).flatten(2), lengths  # [T, B, rows * C]
+        columns = features.permute(3, 0, 2, 1).flatten(2)  # [T, B, rows * C]
+        if self._kept_columns is not None:
+            self._kept_columns.append(columns)
+        return columns, lengths
+
+    @contextmanager
+    def keeping_columns(self) -> Iterator[list[Tensor]]:
+        """Gathers what `encode` gives, so that a second loss needs no way around `forward` and its hooks."""
+        self._kept_columns = []
+        try:
+            yield self._kept_columns
+        finally:
+            self._kept_columns = None
 
     def classify(self, columns: Tensor, lengths: Tensor) -> Tensor:
         return self.output(self.stack(columns, lengths)).float().log_softmax(dim=2)  # [T, B, classes]
@@ -51,25 +68,14 @@ class CRNN(nn.Module):
     def weights(self) -> dict[str, np.ndarray]:
         return weights_of(self.state_dict())
 
-    def take_weights(self, model: ModelFile, origin: object) -> None:
-        """New characters come after the model's, and start out as unlikely as the least likely of those."""
-        weights, own = model.part("network"), self.weights()
-        known = len(weights["output.bias"])
-        if own["output.weight"].shape[1] == weights["output.weight"].shape[1]:
-            weights["output.weight"] = np.concatenate([weights["output.weight"], own["output.weight"][known:]])
-            new_bias = np.full_like(own["output.bias"][known:], weights["output.bias"].min())
-            weights["output.bias"] = np.concatenate([weights["output.bias"], new_bias])
-        misfit = f"The network in {origin} is not the one in the config. Leave model.* and the height to --init."
-        load_weights(self, weights, misfit)
-
     @classmethod
     def from_model_file(cls, model: ModelFile, origin: object) -> "CRNN":
         """In evaluation mode, on the CPU. Errors name `origin`."""
         header = model.header
         if header.kind == CUSTOM_KIND:
             raise InputError(
-                f"{origin} holds the weights of a network that is not crnn's own. It is read from Python, with "
-                "Recognizer.load(path, network=...)."
+                f"{origin} holds the weights of a network that is not crnn's own. Name its class with "
+                "--network MODULE:CLASS, or from Python with network=."
             )
         if header.kind != "crnn":
             raise InputError(f"{origin} is a {header.kind} model, and this needs a network.")

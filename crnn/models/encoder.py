@@ -5,7 +5,6 @@ from torch import Tensor, nn
 
 from crnn.models import kernels
 from crnn.models.architecture import Block, EncoderSpec
-from crnn.models.side_by_side import shared_convolutions
 
 _ACTIVATIONS = {"relu": nn.ReLU, "leaky_relu": nn.LeakyReLU, "elu": nn.ELU}
 
@@ -48,8 +47,7 @@ class Encoder(nn.Module):
     def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
         """[B, 1, H, W] with zero padding and [B] widths, to [B, C, rows, T] features and [B] frame counts."""
         features, widths_on_device = kernels.channels_last(images), widths.to(images.device, non_blocking=True)
-        with shared_convolutions(self, images):
-            for block in self.blocks:
-                features, widths_on_device = block(features, widths_on_device)
+        for block in self.blocks:
+            features, widths_on_device = block(features, widths_on_device)
         # Counted where the widths lie, since fetching them from a GPU would wait for it.
         return features, self.spec.size_after(widths, axis=1)

@@ -1,7 +1,7 @@
 """The networks by name, and the settings that choose and change one."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from crnn.models.architecture import Architecture, Design, EncoderSpec, StackSpec
 from crnn.models.compact import COMPACT, COMPACT_LARGE, COMPACT_MEDIUM
@@ -36,6 +36,11 @@ class ModelConfig:
     """With --init: train only the recurrent stack and the output layer."""
     start_with_blanks: bool = False
     """A new network starts out reading every frame as blank, which shortens early training."""
+    network: str | None = None
+    """A network of your own as MODULE:CLASS, made as CLASS(class_count, height_px). The preset then gives only the
+    defaults for the lines' height and for the recipe."""
+    keywords: dict[str, Any] = field(default_factory=dict, hash=False)
+    """Further arguments for model.network, such as {layers: 4}."""
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from crnn.errors import InputError
+from crnn.formats.model_file import ModelFile
 from crnn.models.architecture import FrameGrid
 
 _PROBED_WIDTHS_PX = (384, 768)  # multiples of every usual stride
@@ -40,7 +41,7 @@ def measured_grid(network: nn.Module, height_px: int, class_count: int) -> Frame
 
 
 def _frame_count(network: nn.Module, height_px: int, width_px: int, class_count: int) -> int:
-    name, weight = type(network).__name__, next(network.parameters())
+    name, weight = type(uncompiled(network)).__name__, next(network.parameters())
     try:
         with torch.no_grad():
             result = network(weight.new_zeros(1, 1, height_px, width_px), torch.tensor([width_px]))
@@ -56,9 +57,19 @@ def _frame_count(network: nn.Module, height_px: int, width_px: int, class_count:
     return int(result[1])
 
 
+def uncompiled(network: nn.Module) -> nn.Module:
+    """The network inside the wrapper that `torch.compile` returns."""
+    return getattr(network, "_orig_mod", network)
+
+
+def plain_name(name: str) -> str:
+    """A weight's name as it is without `torch.compile`, which may wrap any layer."""
+    return name.replace("_orig_mod.", "")
+
+
 def weights_of(state: Mapping[str, Tensor]) -> dict[str, np.ndarray]:
     """Copies on the CPU: on a GPU the recurrent weights share one storage. NumPy has no bfloat16."""
-    tensors = {name: tensor.detach().cpu() for name, tensor in state.items()}
+    tensors = {plain_name(name): tensor.detach().cpu() for name, tensor in state.items()}
     return {
         name: (each.float() if each.dtype == torch.bfloat16 else each).numpy().copy() for name, each in tensors.items()
     }
@@ -66,7 +77,17 @@ def weights_of(state: Mapping[str, Tensor]) -> dict[str, np.ndarray]:
 
 def load_weights(network: nn.Module, weights: Mapping[str, np.ndarray], misfit: str) -> None:
     """`misfit` is the message for weights of other names or shapes, which leave the network as it was."""
-    shapes = {name: tuple(tensor.shape) for name, tensor in network.state_dict().items()}
-    if shapes != {name: array.shape for name, array in weights.items()}:
+    own, weights = network.state_dict(), {plain_name(name): array for name, array in weights.items()}
+    if {plain_name(name): tuple(each.shape) for name, each in own.items()} != {n: a.shape for n, a in weights.items()}:
         raise InputError(misfit)
-    network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    network.load_state_dict({name: torch.from_numpy(weights[plain_name(name)]) for name in own})
+
+
+def take_weights(network: nn.Module, class_count: int, model: ModelFile, misfit: str) -> None:
+    """For a network with more classes than `model`. The new ones come last, and start as the least likely old one."""
+    weights, known = model.part("network"), len(model.header.alphabet) + 1
+    for name, own in weights_of(network.state_dict()).items() if class_count > known else ():
+        if own.shape[:1] == (class_count,) and name in weights and weights[name].shape == (known, *own.shape[1:]):
+            new = np.full_like(own[known:], weights[name].min()) if name.endswith("bias") else own[known:]
+            weights[name] = np.concatenate([weights[name], new])
+    load_weights(network, weights, misfit)

@@ -23,14 +23,18 @@ class RecurrentStack(nn.Module):
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Tensor:
         """[T, B, F] with [B] lengths, to [T, B, out_features]; frames beyond a length mean nothing."""
-        frames = self.projection(frames)
+        # The compiler would unroll the layers, and again for each number of frames.
+        run = torch.compiler.disable(self._recur) if torch.compiler.is_compiling() else self._recur
+        return run(self.projection(frames), lengths)
+
+    def _recur(self, frames: Tensor, lengths: Tensor) -> Tensor:
         # Under any autocast cuDNN runs recurrent layers in float16, where gradients underflow unless the loss is
         # scaled, and with bfloat16 it is not. oneDNN's bfloat16 LSTM fails on some processors.
         with torch.autocast(frames.device.type, enabled=False):
-            lines = kernels.laid_out(frames.to(next(self.layers.parameters()).dtype), lengths)
-            values = lines.values
+            frames = frames.to(next(self.layers.parameters()).dtype)
+            padded = kernels.PaddedFrames(frames, lengths)
             for index, layer in enumerate(self.layers):
                 if index > 0 or self.spec.dropout_position != "after":
-                    values = self.dropout(values)
-                values = lines.run(layer, values)  # type: ignore[arg-type]
-            return lines.padded(values if self.spec.dropout_position == "before" else self.dropout(values))
+                    frames = self.dropout(frames)
+                frames = padded.run(layer, frames)
+            return frames if self.spec.dropout_position == "before" else self.dropout(frames)

@@ -19,7 +19,7 @@ from crnn.batching.buckets import sorted_batches
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
 from crnn.formats.atomic import refuse_existing, write_atomically
-from crnn.formats.model_file import ModelFile, model_path, read_model_file
+from crnn.formats.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file
 from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.models.cam import CamHead
@@ -51,6 +51,8 @@ class ActivationMaps:
         self._path = "The model" if isinstance(model, ModelFile) else model_path(model)
         self.model = model if isinstance(model, ModelFile) else read_model_file(model)
         self.alphabet = self.model.header.alphabet
+        if self.model.header.kind == CUSTOM_KIND:
+            raise InputError(f"{self._path} is a network of your own, and maps need the encoder of one of crnn's.")
         self.network = CRNN.from_model_file(self.model, self._path).requires_grad_(False).to(find_device(device))
         self.head = CamHead(self.network.encoder.out_channels, len(self.alphabet))
 

@@ -12,7 +12,7 @@ from crnn.recognition.ctc import CtcReader
 from crnn.recognition.onnx_network import OnnxNetwork
 
 if TYPE_CHECKING:
-    from torch import nn
+    from crnn.models.own_networks import NetworkLike
 
 
 class Engine(Protocol):
@@ -24,9 +24,9 @@ def kind_of(path: str | Path) -> str:
     return (open_onnx(path, path, "cpu")[1] if path.suffix.lower() == ".onnx" else read_model_file(path)).header.kind
 
 
-def load_engine(path: str | Path, device: str, network: "nn.Module | None" = None) -> tuple[ModelFile, Engine]:
+def load_engine(path: str | Path, device: str, network: "NetworkLike | None" = None) -> tuple[ModelFile, Engine]:
     path = model_path(path)
-    if path.suffix.lower() == ".onnx" and network is None:
+    if path.suffix.lower() == ".onnx":  # it holds its network, so one that is given is not needed
         exported = OnnxNetwork(path, path, device)
         return exported.model, CtcReader(exported, exported.model)
     model = read_model_file(path)
@@ -36,12 +36,12 @@ def load_engine(path: str | Path, device: str, network: "nn.Module | None" = Non
     from crnn.baselines.kinds import new_baseline
     from crnn.models.crnn import CRNN
     from crnn.models.devices import find_device
-    from crnn.models.protocol import load_weights, measured_grid
+    from crnn.models.own_networks import with_weights_of
+    from crnn.models.protocol import measured_grid
     from crnn.recognition.torch_network import TorchNetwork
 
     if network is not None:
-        load_weights(network, model.part("network"), f"The weights in {path} are not those of this network.")
-        network.to(find_device(device)).eval()
+        network = with_weights_of(model, network, path).to(find_device(device)).eval()
         grid = measured_grid(network, header.preprocessing.height_px, len(header.alphabet) + 1)
         return model, CtcReader(TorchNetwork(network, grid), model)
     if header.kind in ("crnn", CUSTOM_KIND):

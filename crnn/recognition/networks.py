@@ -23,6 +23,10 @@ class Network(Protocol):
     def workers(self) -> Executor | None:
         """Where batches run side by side."""
 
+    @property
+    def preparers(self) -> Executor | None:
+        """Where its lines are prepared."""
+
     def __call__(self, batch: PaddedLines) -> tuple[np.ndarray, np.ndarray]:
         """[B, T, classes] log-probabilities and [B] frame counts."""
 

@@ -3,20 +3,27 @@
 import logging
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
+from crnn.formats.model_file import CUSTOM_KIND, ModelFile
 from crnn.formats.onnx_files import import_extra, onnx_metadata
+from crnn.formats.records import plain
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN
-from crnn.recognition.onnx_network import OnnxNetwork
+from crnn.models.own_networks import NetworkLike, with_weights_of
+from crnn.models.protocol import measured_grid
+from crnn.recognition.onnx_network import GRID, OnnxNetwork
 from crnn.recognition.torch_network import TorchNetwork
 
 _OPSET = 17
@@ -27,17 +34,36 @@ _FLOAT_TOLERANCE = 1e-3  # in any frame
 _INT8_TOLERANCE = 0.05  # on average
 
 
-def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False) -> bytes:
-    """The content of the ONNX file for `model`, which came from `origin`."""
-    onnx = import_extra("onnx")
-    network = CRNN.from_model_file(model, origin)
-    height_px = model.header.preprocessing.height_px
-    graph = onnx.load_from_string(_traced(network, height_px))
+class _WithLogSoftmax(nn.Module):
+    """A user's network may give logits."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
+        scores, lengths = self.network(images, widths)
+        return scores.float().log_softmax(dim=2), lengths
+
+
+def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False, own: NetworkLike | None = None) -> bytes:
+    """The content of the ONNX file for `model`, which came from `origin`. `own` is a network of the user's."""
+    onnx, header = import_extra("onnx"), model.header
+    height_px = header.preprocessing.height_px
+    network: nn.Module
+    if own is None:
+        network = CRNN.from_model_file(model, origin)
+        grid = network.architecture.grid
+    else:
+        network = with_weights_of(model, own, origin)
+        network, grid = _WithLogSoftmax(network).eval(), measured_grid(network, height_px, len(header.alphabet) + 1)
+        model = replace(model, header=replace(header, kind=CUSTOM_KIND, architecture={GRID: plain(grid)}))
+    graph = onnx.load_from_string(_traced(network, grid, height_px, origin))
     if int8:
         graph = _quantised(graph)
     onnx.helper.set_model_props(graph, onnx_metadata(model, int8))
     content = graph.SerializeToString()
-    _require_agreement(OnnxNetwork(content, origin), TorchNetwork(network), height_px, int8, origin)
+    _require_agreement(OnnxNetwork(content, origin), TorchNetwork(network, grid), height_px, int8, origin)
     return content
 
 
@@ -52,10 +78,38 @@ def _scribbles(grid: FrameGrid, height_px: int, frames: tuple[int, ...]) -> list
     return lines
 
 
-def _traced(network: CRNN, height_px: int) -> bytes:
-    batch = pad_lines(_scribbles(network.architecture.grid, height_px, _TRACED_FRAMES))
+def _unflatten(graph: Any, values: Any, dim: Any, sizes: Any) -> Any:
+    """torch's own leaves the traced shape on its result, which ties attention to the traced number of frames."""
+    rank, axis = values.type().dim(), int(dim.node().t("value"))
+    axis %= rank
+    count = sizes.node().inputsSize() or len(sizes.node().t("value"))  # a list of values, or one constant
+    shape = graph.op("Shape", values, end_i=axis), sizes, graph.op("Shape", values, start_i=axis + 1)
+    result = graph.op("Reshape", values, graph.op("Concat", *shape, axis_i=0))
+    return result.setType(values.type().with_sizes([None] * (rank - 1 + count)))
+
+
+@contextmanager
+def _exporting(origin: Path) -> Iterator[None]:
+    """Attention's fused kernels have no ONNX operator."""
+    is_fused = torch.backends.mha.get_fastpath_enabled()
+    torch.backends.mha.set_fastpath_enabled(False)
+    torch.onnx.register_custom_op_symbolic("aten::unflatten", _unflatten, _OPSET)
+    try:
+        yield
+    except RuntimeError as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"The network of {origin} has something that ONNX lacks, so nothing was written: {cause}"
+        ) from None
+    finally:
+        torch.onnx.unregister_custom_op_symbolic("aten::unflatten", _OPSET)
+        torch.backends.mha.set_fastpath_enabled(is_fused)
+
+
+def _traced(network: nn.Module, grid: FrameGrid, height_px: int, origin: Path) -> bytes:
+    batch = pad_lines(_scribbles(grid, height_px, _TRACED_FRAMES))
     stream = BytesIO()
-    with warnings.catch_warnings(), torch.no_grad():
+    with warnings.catch_warnings(), torch.no_grad(), _exporting(origin):
         warnings.simplefilter("ignore")  # about sizes that tracing might freeze, which the check rules out
         torch.onnx.export(
             network,
@@ -95,7 +149,14 @@ def _require_agreement(exported: OnnxNetwork, original: TorchNetwork, height_px:
     moved = []
     for frames in _CHECKED_FRAMES:
         batch = pad_lines(_scribbles(original.grid, height_px, frames))
-        (found, found_lengths), (expected, lengths) = exported(batch), original(batch)
+        expected, lengths = original(batch)
+        try:
+            found, found_lengths = exported(batch)
+        except Exception:  # onnxruntime's errors share no narrower base class
+            raise InputError(
+                f"The ONNX export of {origin} reads lines of one size only, so nothing was written. In the network, "
+                "take sizes from a tensor's shape, and not through len(), int() or item()."
+            ) from None
         if found.shape != expected.shape or not np.array_equal(found_lengths, lengths):
             raise InputError(f"The ONNX export of {origin} has other frames than torch, so nothing was written.")
         inside = np.arange(expected.shape[1]) < lengths[:, None]  # [B, T]

@@ -29,9 +29,8 @@ from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
 if TYPE_CHECKING:
-    from torch import nn
-
     from crnn.evaluation.scores import Score
+    from crnn.models.own_networks import NetworkLike
 
 logger = logging.getLogger(__name__)
 
@@ -57,10 +56,11 @@ class Recognizer:
         self._latest_lexicon: tuple[list[str], tuple[str, ...]] | None = None  # as given, and as prepared
 
     @classmethod
-    def load(cls, path: str | Path, device: str = "auto", network: "nn.Module | None" = None) -> "Recognizer":
+    def load(cls, path: str | Path, device: str = "auto", network: "NetworkLike | None" = None) -> "Recognizer":
         """Open a model file or a run folder. `device` is auto, cpu, cuda or cuda:N.
 
-        A model of a network of your own needs that `network`, which takes the stored weights.
+        A model of a network of your own needs that `network`: its class, its name as MODULE:CLASS, or an instance,
+        which takes the stored weights.
         """
         return cls(*load_engine(path, device, network))
 
@@ -149,7 +149,7 @@ class Recognizer:
         earlier: Iterable[Result] = ()
         size = min(_FIRST_CHUNK_LINES, CHUNK_LINES)
         while chunk := list(islice(remaining, size)):
-            workers = self.engine.network.workers if isinstance(self.engine, CtcReader) else None
+            workers = self.engine.network.preparers if isinstance(self.engine, CtcReader) else None
             lines = reader.prepare_all(chunk, self.model.header.preprocessing, workers)
             # The network works on these while the earlier ones are decoded and the next ones prepared.
             started = self.read_prepared(chunk, lines, options)

@@ -8,7 +8,8 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from types import FrameType
 from typing import Any
@@ -18,9 +19,9 @@ import torch
 from pytorch_lightning import Callback, Trainer
 
 from crnn.errors import InputError
-from crnn.models.workers import shared_cores
+from crnn.formats.model_file import ModelFile
 from crnn.training.checkpoints import Checkpoint, RunState
-from crnn.training.config import Budget
+from crnn.training.config import Budget, TrainConfig
 from crnn.training.run_folder import RunFolder
 from crnn.training.trainer import STOP_SIGNALS
 
@@ -29,6 +30,7 @@ logger = logging.getLogger(__name__)
 _VALIDATION_SHARE = 0.04  # of a time budget
 _WATCH_INTERVAL_S = 2
 _GRACE_S = 10
+_SMALL_NETWORK = 3_000_000  # parameters
 
 
 class Interrupted(SystemExit):
@@ -76,6 +78,7 @@ class Progress(Callback):
         self.has_stepped = False  # after the latest batch, unless gradients are still being accumulated
         self.is_best = False  # at the latest validation
         self.keeps_last = False  # whatever its score
+        self.epochs_between_saves = 1
         self.stop_signal = 0  # that any rank has got
         self._patience, self._request = patience, request
         self._started_at = 0.0
@@ -177,25 +180,49 @@ class OpenFolder(Callback):
             self._fill()
 
 
-class SharedCores(Callback):
-    """On a CPU. It waits for the start, since only then has Lightning divided the threads among the ranks."""
+class CpuThreads(Callback):
+    """Gives a small network half of torch's threads.
+
+    They wait for each other after every operation, and a small network's are too short to gain from the other half.
+    They lose much as soon as another program takes a core. It waits for the start, since only then has Lightning
+    divided the threads among the ranks.
+    """
 
     def __init__(self) -> None:
-        self._sharing = ExitStack()
+        self._before = 0
 
-    def on_fit_start(self, trainer: Trainer, _: Any) -> None:
-        if trainer.strategy.root_device.type == "cpu":
-            self._sharing.enter_context(shared_cores())
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        is_small = sum(weight.numel() for weight in module.network.parameters()) < _SMALL_NETWORK
+        if trainer.strategy.root_device.type == "cpu" and is_small:
+            self._before = torch.get_num_threads()
+            torch.set_num_threads(max(1, self._before // 2))
 
     def close(self) -> None:
-        self._sharing.close()
+        if self._before:
+            torch.set_num_threads(self._before)
+
+
+class ValidatedModel(Callback):
+    """Keeps the weights that a validation has scored. It comes before any callback that swaps an average out again."""
+
+    model: ModelFile | None = None
+
+    def on_validation_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        if trainer.is_global_zero and not trainer.sanity_checking:
+            self.model = module.model_file()
 
 
 class SaveBest(Callback):
     """Keeps the model with the fewest validation errors, or the last one if validation is switched off."""
 
-    def __init__(self, progress: Progress, folder: RunFolder, snapshot: Callable[[Trainer], Checkpoint]) -> None:
-        self._progress, self._folder, self._snapshot = progress, folder, snapshot
+    def __init__(
+        self,
+        progress: Progress,
+        folder: RunFolder,
+        snapshot: Callable[[Trainer], Checkpoint],
+        validated: ValidatedModel,
+    ) -> None:
+        self._progress, self._folder, self._snapshot, self._validated = progress, folder, snapshot, validated
 
     def on_validation_end(self, trainer: Trainer, _: Any) -> None:
         if self._progress.is_best:
@@ -208,6 +235,7 @@ class SaveBest(Callback):
     def _save(self, trainer: Trainer) -> None:
         if trainer.is_global_zero:
             checkpoint = self._snapshot(trainer)
+            checkpoint = replace(checkpoint, model=self._validated.model or checkpoint.model)
             checkpoint.save(self._folder.best_checkpoint)
             checkpoint.model.save(self._folder.model)
 
@@ -216,19 +244,25 @@ class SaveLast(Callback):
     """Saves what a run resumes from: after an epoch, every few minutes within one, and before stopping on a signal."""
 
     def __init__(
-        self, progress: Progress, folder: RunFolder, snapshot: Callable[[Trainer], Checkpoint], minutes: float
+        self, progress: Progress, folder: RunFolder, snapshot: Callable[[Trainer], Checkpoint], config: TrainConfig
     ) -> None:
         self._progress, self._folder, self._snapshot = progress, folder, snapshot
-        self._interval_s, self._saved_at_s = 60 * minutes, progress.run.elapsed_s
+        self._interval_s, self._saved_at_s = 60 * config.checkpoint_minutes, progress.run.elapsed_s
+        self._network = f" --model.network {config.model.network}" if config.model.network else ""
+
+    @property
+    def _is_due(self) -> bool:
+        return bool(self._progress.stop_signal) or self._progress.run.elapsed_s - self._saved_at_s >= self._interval_s
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         progress, run = self._progress, self._progress.run
-        is_due = progress.stop_signal or run.elapsed_s - self._saved_at_s >= self._interval_s
-        if is_due and progress.has_stepped and not progress.is_finished and run.batch < progress.batches_in_epoch:
+        if self._is_due and progress.has_stepped and not progress.is_finished and run.batch < progress.batches_in_epoch:
             self._save(trainer)
 
     def on_train_epoch_end(self, trainer: Trainer, _: Any) -> None:
-        self._save(trainer)
+        progress = self._progress
+        if self._is_due or trainer.should_stop or progress.run.epoch % progress.epochs_between_saves == 0:
+            self._save(trainer)
 
     def _save(self, trainer: Trainer) -> None:
         self._saved_at_s = self._progress.run.elapsed_s
@@ -236,7 +270,8 @@ class SaveLast(Callback):
             self._snapshot(trainer).save(self._folder.last_checkpoint)
         if self._progress.stop_signal:
             trainer.strategy.barrier()  # a launcher kills all ranks as soon as one has left
-            logger.warning("Stopped and saved. Continue with: crnn train --out %s --resume", self._folder.path)
+            path = self._folder.path
+            logger.warning("Stopped and saved. Continue with: crnn train --out %s --resume%s", path, self._network)
             raise Interrupted(self._progress.stop_signal)
 
 

@@ -5,6 +5,7 @@ import logging
 import pickle
 import zipfile
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from io import BytesIO
@@ -14,6 +15,7 @@ from typing import Any
 import pytorch_lightning
 import torch
 from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import WeightAveraging
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from crnn.corpora.sample import Corpus
@@ -61,13 +63,17 @@ class Checkpoint:
         callbacks: Sequence[Callback],
     ) -> "Checkpoint":
         states = {each.state_key: each.state_dict() for each in callbacks}
-        training = {
+        training: dict[str, Any] = {
             "optimizer": trainer.optimizers[0].state_dict(),
             "scaler": trainer.precision_plugin.state_dict(),
             "shortcut": {} if module.shortcut is None else dict(module.shortcut.state_dict()),
             "ranks": trainer.world_size,
             "callbacks": {key: value for key, value in states.items() if value and _loads_safely(key, value)},
         }
+        for each in callbacks:
+            if isinstance(each, WeightAveraging):  # it keeps its average beside Lightning's state, and not in its own
+                training["averaging"] = {"state_dict": {}}
+                each.on_save_checkpoint(trainer, module, training["averaging"])
         return cls(module.model_file(), state, training, config, fingerprint)
 
     def save(self, path: Path) -> None:
@@ -157,6 +163,10 @@ class Resumption(TorchCheckpointIO):
             "callbacks": training.get("callbacks", {}),
             **({type(trainer.precision_plugin).__qualname__: training["scaler"]} if training["scaler"] else {}),
         }
+        is_averaged = any(isinstance(each, WeightAveraging) for each in trainer.callbacks)  # type: ignore[attr-defined]
+        if is_averaged and "averaging" in training:
+            # A copy, since Lightning first loads the average into the module.
+            self._content |= training["averaging"] | {"current_model_state": deepcopy(self._content["state_dict"])}
 
     def load_checkpoint(self, path: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
         return self._content if Path(path) == self._path else super().load_checkpoint(path, *arguments, **options)
@@ -169,6 +179,8 @@ def model_in_checkpoint(path: Path) -> ModelFile:
     description = state.get("_extra_state") if isinstance(state, dict) else None
     if not isinstance(state, dict) or not isinstance(description, torch.Tensor) or description.dtype != torch.uint8:
         return _model_of_run(content, path)
+    if not description.numel():  # format 2 left it out of averaged weights
+        description = content.get("current_model_state", {}).get("_extra_state", description)
     if not description.numel():
         raise InputError(f"{path} was saved before its module was trained, so it holds no model.")
     weights = {name.removeprefix("network."): tensor for name, tensor in state.items() if name.startswith("network.")}

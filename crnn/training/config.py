@@ -1,7 +1,7 @@
 """Every setting of a training run. The preset and the recipe fill in the defaults."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from crnn.augmentation.settings import AugmentationConfig
@@ -16,12 +16,14 @@ from crnn.models.presets import ModelConfig
 from crnn.setting_checks import (
     POSITIVE,
     at_least,
+    between,
     check_settings,
 )
 from crnn.text.normalisation import TextNormalisation
 
 Recipe = Literal["thesis", "fast"]
 BUDGET_KEYS = ("max_time", "max_epochs", "max_steps")
+SCALED_EPOCHS = 2  # a scaled batch gets this many times the epochs, where the user has set no budget
 # The run folder and the sharding are crnn's, so these arguments of the Trainer keep these values.
 MANAGED_TRAINER_KEYS: dict[str, Any] = {
     "logger": False,
@@ -44,12 +46,17 @@ class BatchConfig:
     max_pixels: int = 140_000
     """Lines times height times the widest line's width."""
     workers: int | None = None
-    """Processes that augment lines; null is none on the CPU and up to 4 with a GPU."""
+    """Processes that augment lines; null is none on the CPU, and with a GPU one for each spare core, up to 8."""
     by_width: bool = True
     """Put lines of similar width together, which saves time on padding; false draws them at random."""
+    scale: int | None = 1
+    """Above 1, a batch has this many times as many lines, and one of at most 16 shapes. null chooses by the device,
+    the data and the budget: 1 on a CPU and up to 8 on a GPU. That is the default of fast, unless you set the batch."""
 
     def __post_init__(self) -> None:
-        check_settings(self, size=POSITIVE, max_pixels=POSITIVE, workers=at_least(0))
+        check_settings(self, size=POSITIVE, max_pixels=POSITIVE, workers=at_least(0), scale=POSITIVE)
+        if (self.scale or 1) > 1 and not self.by_width:
+            raise InputError("a scale above 1 needs by_width. For batches drawn at random, raise size")
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,8 @@ class TrainConfig:
     """A model to continue from, such as latin-script; its alphabet is extended as needed."""
     checkpoint_minutes: float = 10.0
     """Within a long epoch, save this often."""
+    weight_average: float | None = None
+    """Validate and keep a moving average of the weights, with this decay for each step, such as 0.99."""
     data: DataOptions = field(default_factory=DataOptions)
     text: TextNormalisation = field(default_factory=TextNormalisation)
     preprocessing: Preprocessing = field(default_factory=Preprocessing)
@@ -116,15 +125,24 @@ class TrainConfig:
     finder: FinderSettings = field(default_factory=FinderSettings)
 
     def __post_init__(self) -> None:
-        check_settings(self, checkpoint_minutes=POSITIVE, seed=at_least(0))
+        check_settings(self, checkpoint_minutes=POSITIVE, seed=at_least(0), weight_average=between(0, 1))
         if self.model.freeze_encoder and self.init is None:
             raise InputError("model.freeze_encoder needs --init MODEL, or the encoder would stay random")
+        if self.model.freeze_encoder and self.model.network:
+            raise InputError("model.freeze_encoder is for crnn's own networks. Freeze layers in your class instead")
         if self.data.sources and self.kind in BASELINE_KINDS:
             raise InputError("data.sources is for networks. Give a baseline one corpus, with data.root")
 
+    def with_scale(self, scale: int) -> "TrainConfig":
+        """With batch.scale chosen, and the recipe's epochs to match."""
+        trainer = dict(self.trainer)
+        if scale > 1 and isinstance(self.trainer, UsualBudget) and self.trainer.is_unchanged:
+            trainer["max_epochs"] *= SCALED_EPOCHS
+        return replace(self, batch=replace(self.batch, scale=scale), trainer=trainer)
+
 
 BASELINE_KINDS = ("dtw", "deformation", "hmm")
-_OF_NETWORKS = ("batch", "optimizer", "init", "checkpoint_minutes")
+_OF_NETWORKS = ("batch", "optimizer", "init", "checkpoint_minutes", "weight_average")
 _OF_RECOGNISERS = ("text", "preprocessing")
 # The sections and keys that only some kinds use.
 OWN_SETTINGS = {
@@ -132,6 +150,16 @@ OWN_SETTINGS = {
     "finder": (*_OF_NETWORKS, "finder"),
     **{kind: (*_OF_RECOGNISERS, kind) for kind in BASELINE_KINDS},
 }
+
+
+class UsualBudget(dict[str, Any]):
+    """Trainer settings whose max_epochs is the recipe's and not the user's, so that a GPU may take more."""
+
+    usual_epochs: int | None = None
+
+    @property
+    def is_unchanged(self) -> bool:
+        return [self.get(key) for key in BUDGET_KEYS] == [None, self.usual_epochs, None]
 
 
 @dataclass(frozen=True)
@@ -147,9 +175,9 @@ class Budget:
         return cls(_seconds(settings.get("max_time")), _count(settings, "max_epochs"), _count(settings, "max_steps"))
 
     @classmethod
-    def default_for(cls, batches_per_epoch: int) -> "Budget":
-        """About 8,000 steps, within 5 to 200 epochs. Not a time, so that a seed repeats its run."""
-        return cls(epochs=min(max(round(8000 / batches_per_epoch), 5), 200))
+    def default_for(cls, batches_per_epoch: int, factor: int = 1) -> "Budget":
+        """About 8,000 steps, within 5 to 200 epochs, times `factor`. Not a time, so that a seed repeats its run."""
+        return cls(epochs=factor * min(max(round(8000 / batches_per_epoch), 5), 200))
 
     def used_share(self, elapsed_s: float, epochs: float, steps: int) -> float:
         used = ((elapsed_s, self.seconds), (epochs, self.epochs), (steps, self.steps))

@@ -13,12 +13,19 @@ import crnn
 from crnn.corpora.provenance import base_of
 from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
-from crnn.formats.model_file import FINDER_KIND, read_model_file
+from crnn.formats.model_file import CUSTOM_KIND, FINDER_KIND, read_model_file
 from crnn.formats.records import build, plain
 from crnn.formats.yaml_files import read_yaml
 from crnn.models.architecture import Block
-from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, OWN_SETTINGS, TrainConfig
-from crnn.training.recipes import for_finder, for_fine_tuning, is_set_by_recipes, usual_recipe, with_recipe
+from crnn.training.config import BASELINE_KINDS, BUDGET_KEYS, OWN_SETTINGS, TrainConfig, UsualBudget
+from crnn.training.recipes import (
+    for_finder,
+    for_fine_tuning,
+    for_own_network,
+    is_set_by_recipes,
+    usual_recipe,
+    with_recipe,
+)
 from crnn.training.run_folder import CONFIG_NAME, RunFolder, unused_run_path
 
 logger = logging.getLogger(__name__)
@@ -28,8 +35,9 @@ Values = dict[str, Any]  # by dotted key
 # Data may move and devices be named otherwise, since the lines and the ranks are compared themselves.
 _FREE_KEYS = {
     "out", "init", "checkpoint_minutes", "data.root", "data.splits", "batch.workers", "trainer.accelerator",
-    "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices", "check_labels",
+    "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices", "check_labels", "model.network",
 }  # fmt: skip
+_KEYWORDS = "model.keywords"  # one value, whatever it holds
 _LIMITS = {"optimizer.patience", *(f"trainer.{key}" for key in BUDGET_KEYS)}
 
 
@@ -54,17 +62,36 @@ def load_config(
             raise InputError("--resume needs --out, the run folder to continue.")
         given["out"] = str(unused_run_path(Path(config or "compact").stem))
     stored = Path(given["out"]).expanduser() / CONFIG_NAME
-    defaults = _stored_values(stored) if resume and stored.is_file() else _defaults(given, origin)
+    is_resumed = resume and stored.is_file()
+    # A run folder may come from anyone, so the code that its config names is not imported unasked.
+    defaults = _stored_values(stored) | {"model.network": None} if is_resumed else _defaults(given, origin)
     resolved = build(TrainConfig, _nested(defaults | given), origin)
     for key in given:
         if key.partition(".")[0] in unused_sections(resolved.kind):
             raise InputError(f"{origin}: {key} has no effect on a model of kind {resolved.kind}. Remove it.")
+    for key in options if resolved.model.network else ():
+        if key.startswith(("model.encoder", "model.stack", "model.start_with")):
+            raise InputError(f"{origin}: {key} has no effect on a network of your own. Use model.keywords.")
+    if resolved.kind == FINDER_KIND and resolved.batch.scale != 1:
+        raise InputError(f"{origin}: batch.scale has no effect on a line finder. Set batch.size instead.")
+    if not is_resumed and "trainer.max_epochs" in defaults:
+        trainer = UsualBudget(resolved.trainer)
+        trainer.usual_epochs = defaults["trainer.max_epochs"]
+        return dataclasses.replace(resolved, trainer=trainer)
     return resolved
 
 
+def stored_config(path: Path) -> TrainConfig:
+    """A run's. Settings that are newer than the run have their defaults."""
+    return build(TrainConfig, _nested(_stored_values(path)), path)
+
+
 def with_batches_as_begun(config: TrainConfig, folder: RunFolder) -> TrainConfig:
-    """A run from before batch.by_width had its batches by width, whatever its recipe says now."""
-    if config.batch.by_width or "batch.by_width" in _stored_values(folder.config):
+    """A run keeps its scale on any device. One from before batch.by_width had its batches by width."""
+    stored = _stored_values(folder.config)
+    if config.batch.scale is None:
+        config = config.with_scale(stored.get("batch.scale") or 1)
+    if config.batch.by_width or "batch.by_width" in stored:
         return config
     logger.info("This run began with batches of similar width, and keeps them.")
     return dataclasses.replace(config, batch=dataclasses.replace(config.batch, by_width=True))
@@ -72,8 +99,7 @@ def with_batches_as_begun(config: TrainConfig, folder: RunFolder) -> TrainConfig
 
 def require_same_config(config: TrainConfig, folder: RunFolder) -> None:
     """Limits may change, to give a run more time; all else that shapes the weights may not."""
-    # Built first, so that settings newer than the run have their defaults.
-    before = flattened(config_values(build(TrainConfig, _nested(_stored_values(folder.config)), folder.config)))
+    before = flattened(config_values(stored_config(folder.config)))
     now = flattened(config_values(config))
     changes = {
         key: f"{key} was {before.get(key)} and is now {now.get(key)}"
@@ -101,7 +127,7 @@ def flattened(values: Mapping[Any, Any], prefix: str = "") -> Values:
     flat: Values = {}
     for name, value in values.items():
         key = f"{prefix}{name}"
-        if isinstance(value, Mapping) and not key.startswith("trainer."):
+        if isinstance(value, Mapping) and not key.startswith(("trainer.", _KEYWORDS)):
             flat |= flattened(value, f"{key}.")
         else:
             flat[key] = str(value) if isinstance(value, Path) else value
@@ -204,6 +230,8 @@ def _defaults(given: Values, origin: str) -> Values:
     config = with_recipe(named.model, recipe)
     if start and base_of(start) and recipe == "fast":
         config = for_fine_tuning(config)
+    if given.get("model.network") or (start and start.header.kind == CUSTOM_KIND):
+        config = for_own_network(config)
     defaults = flattened(config_values(config))
     if "optimizer.learning_rate" in given:
         defaults["optimizer.rate_pixels"] = None
@@ -211,8 +239,8 @@ def _defaults(given: Values, origin: str) -> Values:
         defaults.pop("trainer.max_epochs", None)
     if start:
         header = start.header
-        if header.kind != "crnn":
-            raise InputError(f"{given['init']} is a {header.kind} model; --init needs one of crnn's networks.")
+        if header.kind not in ("crnn", CUSTOM_KIND):
+            raise InputError(f"{given['init']} is a {header.kind} model; --init needs a network.")
         defaults |= flattened(
             plain({"model": header.architecture, "preprocessing": header.preprocessing, "text": header.text})
         )
@@ -220,6 +248,8 @@ def _defaults(given: Values, origin: str) -> Values:
         defaults["model.stack.layers"] = len(given["model.stack.cells"])
     if "batch.max_pixels" in given:  # so does the config of every run from before by_width
         defaults |= {"batch.size": None, "batch.by_width": True}
+    if given.keys() & {"batch.size", "batch.max_pixels"} or given.get("batch.by_width") is False:
+        defaults["batch.scale"] = 1
     return defaults
 
 

@@ -19,6 +19,7 @@ from crnn.batching.buckets import Batches, random_batches, shuffled_batches, sor
 from crnn.batching.lines import Lines
 from crnn.batching.loading import load_lines
 from crnn.batching.padding import pad_lines
+from crnn.batching.shapes import BatchWidths, full_batches
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.for_training import for_training
 from crnn.corpora.in_memory import corpus_of_pairs
@@ -27,7 +28,7 @@ from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.source_settings import Source
 from crnn.corpora.sources import read_for_training
 from crnn.errors import InputError
-from crnn.formats.records import build
+from crnn.formats.records import build, primitives
 from crnn.imaging.lines import Prepared
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.reading import ImageLike
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 
 Pairs = Iterable[tuple[ImageLike, str]]
 
+_MOST_OVERSIZE = 2.5  # of a scaled batch of the widest lines, against its budget of pixels
 _VALIDATION_PIXELS = 4_000_000  # handed over at once; the network cuts them to suit its device
 
 
@@ -75,16 +77,21 @@ class ReadingBatch:
     """Lines to be read, unpadded and on the CPU. Not a dataclass, which Lightning would search for tensors."""
 
     def __init__(self, samples: list[Sample], lines: list[Prepared | Problem]) -> None:
-        self.samples, self.lines = samples, lines
+        self.samples, self.lines, self.ids = samples, lines, [sample.id for sample in samples]
 
 
 class TrainingSet(Dataset[TrainingBatch]):
     """A batch depends on the seed, the epoch and its lines alone, and not on the process that makes it."""
 
-    def __init__(self, lines: Lines, augment: Augmenter, seed: int, batch_pixels: int) -> None:
-        self.lines, self.seed, self.batch_pixels = lines, seed, batch_pixels
+    def __init__(
+        self, lines: Lines, augment: Augmenter, seed: int, batch_pixels: int, widths: BatchWidths | None = None
+    ) -> None:
+        self.lines, self.seed, self.batch_pixels, self._widths = lines, seed, batch_pixels, widths
         self.preprocessing, self.text, self.has_sources = lines.preprocessing, lines.text, lines.has_sources
         self._augment = augment
+
+    def __len__(self) -> int:
+        return len(self.lines.train)
 
     def __getitem__(self, key: tuple[int, list[int]]) -> TrainingBatch:
         (epoch, positions), lines = key, self.lines
@@ -92,10 +99,11 @@ class TrainingSet(Dataset[TrainingBatch]):
         shared = int(np.random.SeedSequence([self.seed, epoch, *positions]).generate_state(3)[2])
         images = []
         for place, at in enumerate(positions):
-            turn = (shared, place) if lines.has_sources else ()  # a mix may draw a line twice in an epoch
+            turn = (shared, place) if lines.has_sources or self._widths else ()  # a line may come twice in an epoch
             images.append(self._augment(lines.cache[at].pixels, self.seed, epoch, at, *turn, batch_seed=shared))
         ids, texts = [lines.samples[at].id for at in positions], [lines.texts[at] for at in positions]
-        padded = pad_lines(images, multiple_px=WIDTH_MULTIPLE_PX)
+        widest_px = max(image.shape[1] for image in images)
+        padded = pad_lines(images, multiple_px=self._widths.fitting(widest_px) if self._widths else WIDTH_MULTIPLE_PX)
         return TrainingBatch(ids, texts, torch.from_numpy(padded.images), torch.from_numpy(padded.widths))
 
 
@@ -115,9 +123,23 @@ class ReadingSet(Dataset[ReadingBatch]):
 def _shuffled(lines: Lines, settings: BatchConfig, seed: int, epoch: int) -> Batches:
     drawn, rng = lines.of_epoch(seed, epoch), np.random.default_rng([seed, epoch])
     max_columns = settings.max_pixels // lines.preprocessing.height_px
-    grouped = shuffled_batches if settings.by_width else random_batches
-    batches = grouped(lines.cache.widths[drawn], settings.size, max_columns, rng)
+    if size := _scaled_size(lines, settings):
+        batches = full_batches(lines.cache.widths[drawn], size, rng)
+    else:
+        grouped = shuffled_batches if settings.by_width else random_batches
+        batches = grouped(lines.cache.widths[drawn], settings.size, max_columns, rng)
     return [[drawn[index] for index in batch] for batch in batches]
+
+
+def _scaled_size(lines: Lines, settings: BatchConfig) -> int | None:
+    """The lines in each batch, where the scale is above 1."""
+    if (scale := settings.scale or 1) == 1:
+        return None
+    widths, columns = lines.cache.widths[lines.train], scale * settings.max_pixels / lines.preprocessing.height_px
+    # All batches have as many lines, so that of the widest ones decides what memory is needed.
+    size = scale * settings.size if settings.size else columns / max(widths.mean(), widths.max() / _MOST_OVERSIZE)
+    count = math.ceil(len(widths) / max(1, int(size)))
+    return math.ceil(len(widths) / count)  # which leaves the fewest places to fill
 
 
 class LineDataModule(LightningDataModule):
@@ -125,7 +147,11 @@ class LineDataModule(LightningDataModule):
 
     Lines are prepared and augmented as the `fast` recipe does, unless `preprocessing` and `augmentation` say otherwise.
     The latter is a name or any albumentations transform. `data_options` are `--data.*` keys, such as `level`.
+    Without a `seed`, it follows Lightning's `seed_everything`.
     """
+
+    _data_argument = "data"
+    _batch = BatchConfig()  # for a subclass that sets batch_size before it calls __init__
 
     def __init__(
         self,
@@ -133,23 +159,35 @@ class LineDataModule(LightningDataModule):
         *,
         height_px: int | None = None,
         width_scale: float | None = None,
-        preprocessing: Preprocessing = FAST_PREPROCESSING,
-        text: TextNormalisation | None = None,
+        preprocessing: Preprocessing | dict[str, Any] = FAST_PREPROCESSING,
+        text: TextNormalisation | dict[str, Any] | None = None,
         augmentation: "str | BasicTransform | BaseCompose | Augmenter | None" = "drift",
         batch_size: int | None = None,
         max_pixels: int | None = None,
         by_width: bool = True,
         workers: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
+        batch_scale: int = 1,
         **data_options: Any,
     ) -> None:
         super().__init__()
+        # A checkpoint holds these two as dicts.
+        preprocessing = build(Preprocessing, preprocessing, "preprocessing")
+        text = build(TextNormalisation, text or {}, "text")
+        seed = int(os.environ.get("PL_GLOBAL_SEED", 0) if seed is None else seed)  # seed_everything sets it
+        data_options = primitives(data_options)
         height_px = preprocessing.height_px if height_px is None else height_px
         width_scale = preprocessing.width_scale if width_scale is None else width_scale
         self.preprocessing = replace(preprocessing, height_px=height_px, width_scale=width_scale)
-        self.text, self.seed = text or TextNormalisation(), seed
+        self.text, self.seed = text, seed
         max_pixels = usual_pixels(height_px, width_scale) if max_pixels is None else max_pixels
-        self._batch = BatchConfig(batch_size, max_pixels, workers, by_width)
+        self._batch = BatchConfig(batch_size, max_pixels, workers, by_width, batch_scale)
+        name = augmentation if isinstance(augmentation, str | None) else type(augmentation).__name__
+        settings: dict[str, Any] = {self._data_argument: data} if isinstance(data, str | os.PathLike) else {}
+        settings |= {"height_px": height_px, "preprocessing": self.preprocessing, "text": text, "augmentation": name}
+        settings |= {"batch_size": batch_size} if batch_size else {}  # Lightning's Tuner cannot start from None
+        settings |= {"max_pixels": max_pixels, "by_width": by_width, "workers": workers}
+        self.save_hyperparameters(primitives(settings | {"seed": seed, "batch_scale": batch_scale} | data_options))
         root = {"root": os.fspath(data)} if isinstance(data, str | os.PathLike) else {}
         sources = build(tuple[Source, ...], data_options.pop("sources", ()), "sources")
         self._options = DataOptions(**data_options, **root, sources=sources)  # type: ignore[arg-type]
@@ -184,6 +222,26 @@ class LineDataModule(LightningDataModule):
         """The characters of the usable training lines."""
         return self.lines.alphabet.characters
 
+    @property
+    def batch_size(self) -> int:
+        """As given, or about what the budget of pixels comes to. Lightning's Tuner sets it."""
+        return self._batch.size or max(1, len(self.lines.of_epoch(self.seed, 0)) // self.batches.count_in(0, 1))
+
+    @batch_size.setter
+    def batch_size(self, size: int | None) -> None:
+        self.rebatch(replace(self._batch, size=size, scale=1))
+        self.hparams.update(batch_size=size, batch_scale=1)
+
+    def rebatch(self, settings: BatchConfig) -> None:
+        self._batch, self._train_loader = settings, None
+        self.__dict__.pop("batches", None)
+
+    @property
+    def hparams_initial(self) -> Any:
+        """For the loggers. Lightning refuses a name that the module gives another value, such as its own `seed`."""
+        taken = self.trainer.lightning_module.hparams if self.trainer else ()
+        return {key: value for key, value in self.hparams.items() if key not in taken}
+
     def state_dict(self) -> dict[str, Any]:
         """Workers start on a resumed run's first epoch before Lightning has worked out which it is."""
         if self.trainer is None or self._train_loader is None:
@@ -199,10 +257,12 @@ class LineDataModule(LightningDataModule):
         self._resumed_epoch = 0
         # Always the same loader, so that its workers outlive an epoch also where loaders are reloaded.
         if self._train_loader is None:
-            lines, size = self.lines, self._batch.size
-            mean_pixels = lines.cache.widths[lines.train].mean() * self.preprocessing.height_px
-            pixels = int(min(size, len(lines.train)) * mean_pixels) if size else self._batch.max_pixels
-            dataset = TrainingSet(lines, self._augment, self.seed, pixels)
+            lines, scaled = self.lines, _scaled_size(self.lines, self._batch)
+            widths, size = lines.cache.widths[lines.train], scaled or self._batch.size
+            mean_pixels = widths.mean() * self.preprocessing.height_px
+            pixels = int(min(size, len(widths)) * mean_pixels) if size else self._batch.max_pixels
+            padded = BatchWidths.for_lines(widths, scaled, WIDTH_MULTIPLE_PX) if scaled else None
+            dataset = TrainingSet(lines, self._augment, self.seed, pixels, padded)
             self._train_loader = training_loader(dataset, self.batches, self._batch.workers, self.trainer)
         return self._train_loader
 
@@ -230,6 +290,7 @@ class LineDataModule(LightningDataModule):
 
 class _PublicDataModule(LineDataModule):
     _corpus_name: str
+    _data_argument = "root"
 
     def __init__(self, root: str | os.PathLike[str], **settings: Any) -> None:
         """The settings are `LineDataModule`'s."""

@@ -18,7 +18,7 @@ from crnn.layout.settings import ASCENT, BASELINE, LEFT_END
 from crnn.models.protocol import weights_of
 from crnn.training.config import OptimizerConfig
 from crnn.training.finder_data import CropBatch, PageBatch
-from crnn.training.optimizers import annealed, clip_gradients, new_optimizer
+from crnn.training.optimizers import annealed, clip_gradients, new_optimizer, set_rate
 
 _REACH_WEIGHT = 0.5
 
@@ -68,8 +68,8 @@ class FinderModule(LightningModule):
 
     def on_train_batch_start(self, batch: CropBatch, batch_idx: int) -> None:
         factor = annealed(self.used_share()) if self._settings.schedule == "anneal" and self.used_share else 1.0
-        for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] = self._settings.learning_rate * factor
+        if not self.trainer.lr_scheduler_configs:
+            set_rate(self.trainer.optimizers[0], self._settings.learning_rate * factor)
 
     def training_step(self, batch: CropBatch, batch_idx: int) -> dict[str, Any]:
         loss = finder_loss(self.network(batch.images), batch.targets)

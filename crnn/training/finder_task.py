@@ -48,6 +48,9 @@ class FinderTask:
     def fingerprint(self) -> dict[str, list]:
         return self.data.fingerprint()
 
+    def suited_to(self, trainer: Trainer) -> TrainConfig:
+        return self._config
+
     def new_module(self, start: ModelFile | None) -> FinderModule:
         config, corpus = self._config, self.data.corpus
         torch.manual_seed(config.seed)

@@ -9,11 +9,14 @@ from typing import Any, TypeVar
 import torch
 from pytorch_lightning import Callback, Trainer, callbacks
 from pytorch_lightning.loggers import Logger
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from crnn.corpora.sample import Corpus
+from crnn.errors import InputError
 from crnn.formats.model_file import read_model_file
 from crnn.memory import keep_freed_memory
 from crnn.training.callbacks import (
+    CpuThreads,
     Diverged,
     FailTogether,
     Interrupted,
@@ -23,8 +26,8 @@ from crnn.training.callbacks import (
     SaveBest,
     SaveLast,
     SeededSteps,
-    SharedCores,
     StopRequest,
+    ValidatedModel,
 )
 from crnn.training.checkpoints import Checkpoint, Resumption, RunState
 from crnn.training.config import Budget, TrainConfig
@@ -37,6 +40,13 @@ from crnn.training.trainer import new_trainer, passed_on, without_lightnings_tip
 logger = logging.getLogger(__name__)
 
 AnyTask = TypeVar("AnyTask", bound=Task)
+
+_UNSUITED = {
+    callbacks.StochasticWeightAveraging: "its average exists only after the last validation; WeightAveraging works",
+    callbacks.LearningRateFinder: "its trials would count as the run's steps, and the config must say what the rate is",
+    callbacks.BatchSizeFinder: "its trials would count as the run's steps, and the config must say what the batch is",
+    callbacks.ModelPruning: "a run's model file and checkpoints do not hold its masks",
+}
 
 
 @without_lightnings_tips()
@@ -51,6 +61,11 @@ def fit_network(
 ) -> tuple[str, AnyTask]:
     """Leaves the best model in the folder, and returns the device and the task. `until_the_end` holds the folder."""
     settings = passed_on(config.trainer)
+    for kind, reason in _UNSUITED.items():
+        if any(isinstance(each, kind) for each in users_callbacks):
+            raise InputError(f"train() cannot take {kind.__name__}: {reason}. Give it to a Trainer of your own.")
+    if sum(isinstance(each, callbacks.WeightAveraging) for each in users_callbacks) + bool(config.weight_average) > 1:
+        raise InputError("A run can keep one average of the weights. Use weight_average or one WeightAveraging.")
     resumed = Checkpoint.load(folder.last_checkpoint) if folder.last_checkpoint.exists() else None
     run, request, failure = resumed.state if resumed else RunState(), StopRequest(), FailTogether()
     progress = Progress(run, Budget.from_trainer_settings(config.trainer), config.optimizer.patience, request)
@@ -73,13 +88,14 @@ def fit_network(
     )
     console = ConsoleLog(progress, task.unit, config.trainer.get("enable_progress_bar", True) and not has_own_bar)
     board = TensorBoardLog(progress, console, task, folder.path)
-    cores = SharedCores()
+    cores, validated = CpuThreads(), ValidatedModel()
     parts = [
         *(OpenFolder(fill_folder), cores, request, progress, SeededSteps(config.seed, run), console, board),
+        validated,
         *users_callbacks,
-        SaveBest(progress, folder, snapshot),
+        SaveBest(progress, folder, snapshot, validated),
         *([RationedValidation()] if is_rationed else []),
-        SaveLast(progress, folder, snapshot, config.checkpoint_minutes),
+        SaveLast(progress, folder, snapshot, config),
         failure,
     ]
     resumption = Resumption(folder.last_checkpoint)
@@ -89,15 +105,22 @@ def fit_network(
             "callbacks": parts,
             "logger": list(loggers) or False,
             "plugins": [resumption],
+            "enable_autolog_hparams": False,  # the loggers get the config
             "enable_progress_bar": has_own_bar,
             "enable_checkpointing": any(isinstance(each, callbacks.Checkpoint) for each in users_callbacks),
             "default_root_dir": folder.path / "lightning",
         }
     )
     device = str(trainer.strategy.root_device)
+    if config.weight_average:  # only now is the device known, and an average on another would be copied at each step
+        average = callbacks.WeightAveraging(device, multi_avg_fn=get_ema_multi_avg_fn(config.weight_average))
+        users_callbacks = [*users_callbacks, average]
+        trainer.callbacks.insert(trainer.callbacks.index(validated) + 1, average)  # type: ignore[attr-defined]
 
     # The data is prepared only now, so that a mistake in the Trainer's settings does not wait for it.
     start = resumed.model if resumed else read_model_file(config.init) if config.init else None
+    config = task.suited_to(trainer)
+    progress.budget = Budget.from_trainer_settings(config.trainer)
     module, fingerprint = task.new_module(start), task.fingerprint()
     fingerprint_json = json.dumps(fingerprint)
     module.used_share = progress.used_share

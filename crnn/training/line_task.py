@@ -1,7 +1,9 @@
 """What `crnn train` does for a recogniser's network."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,17 +16,21 @@ from crnn.augmentation.pipelines import Augmenter
 from crnn.corpora.detection import report_problems
 from crnn.corpora.sample import Corpus, Problem
 from crnn.formats.model_file import ModelFile
+from crnn.models.own_networks import NetworkClass, new_own_network
+from crnn.models.protocol import measured_grid, take_weights
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 from crnn.training import fine_tuning
+from crnn.training.batch_scale import MOST_SCALE, chosen_scale
 from crnn.training.callbacks import Progress
-from crnn.training.config import Budget, TrainConfig
+from crnn.training.config import SCALED_EPOCHS, Budget, TrainConfig
 from crnn.training.datamodule import LineDataModule, TrainingBatch
 from crnn.training.module import CtcModule, min_width_px
 from crnn.training.named_networks import new_network, optimizer_keywords
 from crnn.training.samplers import EpochBatches
 
 _PICTURED_LINES = 6
+_STEPS_TO_VALIDATE = 50  # at least this many lie between two validations of a run with scaled batches
 
 
 class LineTask:
@@ -32,14 +38,20 @@ class LineTask:
 
     unit = "lines"
 
-    def __init__(self, config: TrainConfig, corpus: Corpus) -> None:
+    def __init__(
+        self, config: TrainConfig, corpus: Corpus, network: NetworkClass | None = None, transform: Any = None
+    ) -> None:
+        """`network` and `transform` are the user's own."""
         preprocessing, words = config.preprocessing, config.data.level == "words"
-        self._config = config
+        self._config, self._network = config, network
+        strengths = asdict(config.augmentation)
+        kind = strengths.pop("kind")
+        kind = kind if transform is None else transform
         self.data = LineDataModule(
             corpus,
             preprocessing=preprocessing,
             text=config.text,
-            augmentation=Augmenter(config.augmentation.kind, preprocessing.height_px, words, preprocessing.width_scale),
+            augmentation=Augmenter(kind, preprocessing.height_px, words, preprocessing.width_scale, **strengths),
             batch_size=config.batch.size,
             max_pixels=config.batch.max_pixels,
             by_width=config.batch.by_width,
@@ -59,18 +71,44 @@ class LineTask:
     def fingerprint(self) -> dict[str, list]:
         return self.data.lines.fingerprint()
 
+    def suited_to(self, trainer: Trainer) -> TrainConfig:
+        config, scale = self._config, self._config.batch.scale
+        self._usual_count = self.data.batches.count_in(0, trainer.world_size)
+        if scale is None:
+            budget = self._budget(config.with_scale(MOST_SCALE))
+            steps = self._usual_count // trainer.accumulate_grad_batches
+            scale = chosen_scale(trainer.strategy.root_device, steps, budget) if config.batch.by_width else 1
+        self._config = config.with_scale(scale)
+        self.data.rebatch(self._config.batch)
+        return self._config
+
+    def _budget(self, config: TrainConfig) -> Budget:
+        budget = Budget.from_trainer_settings(config.trainer)
+        if budget != Budget() or config.optimizer.schedule != "anneal":
+            return budget
+        return Budget.default_for(self._usual_count, SCALED_EPOCHS if config.batch.scale != 1 else 1)
+
     def new_module(self, start: ModelFile | None) -> CtcModule:
-        config, data = self._config, self.data
-        lines, grid = data.lines, config.model.architecture.grid
+        config, lines, height_px = self._config, self.data.lines, self._config.preprocessing.height_px
+        alphabet = Alphabet(start.header.alphabet if start else "").extended([self.data.alphabet])
+        torch.manual_seed(config.seed)
+        network: torch.nn.Module
+        if self._network:
+            network = new_own_network(self._network, alphabet.class_count, height_px, config.model.keywords)
+            grid = measured_grid(network, height_px, alphabet.class_count)
+        else:
+            network, grid = new_network(config, alphabet.class_count), config.model.architecture.grid
+            network.encoder.requires_grad_(not config.model.freeze_encoder)
         narrow = (at for at in lines.train if lines.cache.widths[at] < min_width_px(grid, lines.texts[at]))
         report_problems(Problem(lines.samples[at].id, "too narrow for its text, so it is stretched") for at in narrow)
-        alphabet = Alphabet(start.header.alphabet if start else "").extended([data.alphabet])
-        torch.manual_seed(config.seed)
-        network = new_network(config, alphabet.class_count)
         if start:
-            network.take_weights(start, config.init)
-        network.encoder.requires_grad_(not config.model.freeze_encoder)
+            remedy = (
+                "Name the class that it was trained with" if self._network else "Leave model.* and the height to it"
+            )
+            misfit = f"The network in {config.init or config.out} is not the one in the config. {remedy}."
+            take_weights(network, alphabet.class_count, start, misfit)
         module = CtcModule(network, alphabet.characters, **optimizer_keywords(config))
+        module.network_keywords = config.model.keywords
         if start:
             module.continue_from(start)
         return module
@@ -79,19 +117,26 @@ class LineTask:
         config, data = self._config, self.data
         is_annealed, is_fine_tuning = config.optimizer.schedule == "anneal", fine_tuning.applies(config, start)
         if progress.budget == Budget() and is_annealed:
-            usual = Budget.default_for(data.batches.count_in(0, trainer.world_size))
-            progress.budget = fine_tuning.usual_budget(len(data.lines.train)) if is_fine_tuning else usual
+            progress.budget = (
+                fine_tuning.usual_budget(len(data.lines.train)) if is_fine_tuning else self._budget(config)
+            )
+        epochs = 1  # between validations
         if is_fine_tuning:
             progress.keeps_last = is_annealed and fine_tuning.keeps_last_model(data.lines)
-            if "check_val_every_n_epoch" not in config.trainer and not config.optimizer.patience:
-                trainer.check_val_every_n_epoch = fine_tuning.epochs_between_validations(data.lines)
-        elif start is None and data.corpus.layout != "synthetic":
+            epochs = fine_tuning.epochs_between_validations(data.lines)
+        elif start is None and data.corpus.layout != "synthetic" and not self._network:
             fine_tuning.suggest_pretrained(data.lines)
+        if config.batch.scale != 1:  # an epoch of a small corpus may then be quicker than validating and saving
+            epochs = progress.epochs_between_saves = math.ceil(_STEPS_TO_VALIDATE / progress.batches_in_epoch)
+        if "check_val_every_n_epoch" not in config.trainer and not config.optimizer.patience:
+            trainer.check_val_every_n_epoch = epochs
 
     def described(self, module: CtcModule) -> str:
         lines = self.data.lines
         counts = f"{len(lines.train):,} training and {len(lines.valid):,} validation {self._config.data.level}"
-        return f"{counts}, {len(module.alphabet.characters)} characters"
+        scale = self._config.batch.scale
+        batches = f", batches of {len(next(iter(self.batches))[1])} (batch.scale {scale})" if scale != 1 else ""
+        return f"{counts}, {len(module.alphabet.characters)} characters{batches}"
 
     def batch_picture(self, batch: TrainingBatch) -> np.ndarray:
         lines = 1 - batch.images[:_PICTURED_LINES].float().cpu()  # [N, 1, H, W]

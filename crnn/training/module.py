@@ -1,15 +1,16 @@
 """The Lightning module: CTC loss in training, best-path error rates in validation and test."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningModule
+from pytorch_lightning import Callback, LightningModule
+from pytorch_lightning.callbacks import BackboneFinetuning
 from torch import Tensor, nn
 
 from crnn.corpora.provenance import trained_on
@@ -21,14 +22,15 @@ from crnn.evaluation.by_source import scores_by_source
 from crnn.evaluation.scores import Score
 from crnn.formats.atomic import refuse_existing
 from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_file
-from crnn.formats.records import plain
+from crnn.formats.records import plain, primitives
 from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.lazy import lazy_exports
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN, start_with_blanks
-from crnn.models.protocol import load_weights, measured_grid, weights_of
-from crnn.models.side_by_side import branches
+from crnn.models.kernels import is_watched
+from crnn.models.own_networks import KEYWORDS, NetworkLike, with_weights_of
+from crnn.models.protocol import measured_grid, plain_name, take_weights, uncompiled, weights_of
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.networks import frame_log_probs
 from crnn.recognition.recognizer import Recognizer
@@ -39,7 +41,7 @@ from crnn.text.direction import to_visual
 from crnn.training.config import OptimizerConfig
 from crnn.training.config_files import unknown_key
 from crnn.training.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
-from crnn.training.optimizers import annealed, batch_factor, clip_gradients, new_optimizer
+from crnn.training.optimizers import annealed, batch_factor, clip_gradients, new_optimizer, set_rate
 from crnn.training.recipes import FAST_OPTIMIZER
 from crnn.training.trainer import used_share_of
 
@@ -67,29 +69,36 @@ class CtcModule(LightningModule):
     The keywords are `--optimizer.*` keys, such as `learning_rate`, and default to the `fast` recipe's.
     """
 
+    settings = FAST_OPTIMIZER  # for a subclass that sets learning_rate before it calls __init__
+    network_keywords: Mapping[str, Any] = {}  # that a run has made a user's network with
+    _stored_groups: list[int] | None = None  # the sizes of the optimiser's groups in the checkpoint being resumed
+
     def __init__(self, network: nn.Module, alphabet: str, **optimizer: Any) -> None:
         super().__init__()
         self.network = network
         self.alphabet = Alphabet(alphabet)
         self.settings = _optimizer_settings(optimizer)
+        settings = {key: value for key, value in asdict(self.settings).items() if key != "patience"}
+        self.save_hyperparameters(primitives({"alphabet": alphabet, **settings}))
         self.scored: dict[str, ScoredLine] = {}  # by id, in the latest validation or test
         self.score = Score.between([], [])  # of those lines
         self.source_rates: dict[str, float] = {}  # the CER of each source, where there are several
         self.valid_loss: float | None = None
         self.used_share: Callable[[], float] | None = None  # of a budget that the Trainer does not know
         self._description: ModelFile | None = None  # the model without its weights, once it has met training lines
-        self._rate = self.settings.learning_rate
         self.shortcut = None
         if self.settings.shortcut_weight and not self._has_frozen_encoder:
-            if not isinstance(network, CRNN):
+            if self._crnn is None:
                 raise InputError("shortcut_weight needs a CRNN, since the shortcut starts at its encoder. Remove it.")
-            self.shortcut = nn.Conv1d(network.column_features, self.alphabet.class_count, 3, padding=1)
+            self.shortcut = nn.Conv1d(self._crnn.column_features, self.alphabet.class_count, 3, padding=1)
             nn.init.zeros_(self.shortcut.weight)
             start_with_blanks(self.shortcut)
         self.train()
 
     @staticmethod
-    def load(model: str | Path, alphabet: str = "", network: nn.Module | None = None, **optimizer: Any) -> "CtcModule":
+    def load(
+        model: str | Path, alphabet: str = "", network: NetworkLike | None = None, **optimizer: Any
+    ) -> "CtcModule":
         """A model file or run folder, to test or to train further. A CRNN's alphabet is extended by `alphabet`.
 
         A model of a network of your own needs that `network`.
@@ -100,10 +109,11 @@ class CtcModule(LightningModule):
             characters = characters.extended([alphabet])
             known = CRNN.from_model_file(stored, model)
             network = CRNN(known.architecture, known.height_px, characters.class_count)
-            network.take_weights(stored, model)
+            take_weights(network, characters.class_count, stored, f"{model} is damaged.")
         else:
-            load_weights(network, stored.part("network"), f"The weights in {model} are not those of this network.")
+            network = with_weights_of(stored, network, model)
         module = CtcModule(network, characters.characters, **optimizer)
+        module.network_keywords = stored.header.architecture.get(KEYWORDS, {})
         module.continue_from(stored)
         return module
 
@@ -128,10 +138,24 @@ class CtcModule(LightningModule):
         """How the lines were prepared that it was trained on. `LineDataModule` takes it."""
         return self._described().header.preprocessing
 
+    @property
+    def learning_rate(self) -> float:
+        """The highest of the schedule. Lightning's Tuner sets it."""
+        return self.settings.learning_rate
+
+    @learning_rate.setter
+    def learning_rate(self, rate: float) -> None:
+        self.settings = replace(self.settings, learning_rate=rate, rate_pixels=None)
+        self.hparams.update(primitives({"learning_rate": rate, "rate_pixels": None}))
+
+    @property
+    def _crnn(self) -> CRNN | None:
+        return network if isinstance(network := uncompiled(self.network), CRNN) else None
+
     def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
         """[B, 1, H, W] images and [B] widths, to [B, T, classes] log-probabilities and [B] frame counts."""
         scores, lengths = self.network(images, widths)
-        return scores if type(self.network) is CRNN else scores.float().log_softmax(dim=2), lengths
+        return scores if type(self._crnn) is CRNN else scores.float().log_softmax(dim=2), lengths
 
     # Training
 
@@ -143,11 +167,9 @@ class CtcModule(LightningModule):
         known = trained_on(self._description) if self._description else ()
         header = replace(self._header, provenance=self._description.header.provenance if self._description else {})
         self._description = data.lines.with_provenance(ModelFile(header, {}), data.seed, known)
-        step_pixels = data.batch_pixels * self.trainer.world_size * self.trainer.accumulate_grad_batches
-        self._rate = self.settings.learning_rate * batch_factor(self.settings, step_pixels)
-        if self._rate != self.settings.learning_rate:
-            logger.info("The batch over all devices is larger than the recipe's, so the rate is %.2g.", self._rate)
-        is_recurrent = not isinstance(self.network, CRNN) and any(isinstance(x, nn.RNNBase) for x in self.modules())
+        if (rate := self._highest_rate()) != self.settings.learning_rate:
+            logger.info("The batch over all devices is larger than the CPU's, so the rate is %.2g.", rate)
+        is_recurrent = self._crnn is None and any(isinstance(x, nn.RNNBase) for x in self.modules())
         if is_recurrent and self.device.type == "cuda" and self.trainer.precision == "bf16-mixed":
             logger.warning(
                 "Under bf16-mixed, cuDNN runs recurrent layers in float16 without loss scaling, which damages their "
@@ -155,27 +177,34 @@ class CtcModule(LightningModule):
             )
 
     def on_train_batch_start(self, batch: TrainingBatch, batch_idx: int) -> None:
-        if type(self).configure_optimizers is not CtcModule.configure_optimizers:
-            return  # a subclass with an optimiser of its own also sets its rate
+        if self.trainer.lr_scheduler_configs or type(self).configure_optimizers is not CtcModule.configure_optimizers:
+            return  # a callback's scheduler sets the rate, and so does a subclass with an optimiser of its own
         factor = 1.0
         if self.settings.schedule == "anneal":
             share = self.used_share() if self.used_share else used_share_of(self.trainer, batch_idx)
             factor = 1.0 if share is None else annealed(share)
-        for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] = self._rate * factor
+        set_rate(self.trainer.optimizers[0], self._highest_rate() * factor)
+
+    def _highest_rate(self) -> float:
+        """Callbacks may change the batch and its accumulation at any time."""
+        trainer = self.trainer
+        batch_pixels = trainer.train_dataloader.dataset.batch_pixels  # type: ignore[union-attr]
+        step_pixels = batch_pixels * trainer.world_size * trainer.accumulate_grad_batches
+        return self.settings.learning_rate * batch_factor(self.settings, step_pixels)
 
     def training_step(self, batch: TrainingBatch, batch_idx: int) -> dict[str, Any]:
         widths, batch = batch.widths, batch.at_least([min_width_px(self._grid, text) for text in batch.texts])
         labels = [self.alphabet.encode(to_visual(text)) for text in batch.texts]
-        if self.shortcut is None or not isinstance(self.network, CRNN):
+        if self.shortcut is None or self._crnn is None:
             log_probs, lengths = self(batch.images, batch.widths)
             loss = ctc = self._ctc_loss(log_probs.transpose(0, 1), lengths, labels)
         else:
-            columns, lengths = self.network.encode(batch.images, batch.widths)  # [T, B, F], [B]
-            log_probs = self.network.classify(columns, lengths)
+            with self._crnn.keeping_columns() as kept:
+                log_probs, lengths = self(batch.images, batch.widths)
+            columns = kept[0]  # [T, B, F]
             direct = self.shortcut(columns.permute(1, 2, 0)).permute(2, 0, 1).float().log_softmax(dim=2)  # [T, B, C]
-            ctc, shortcut = branches([partial(self._ctc_loss, each, lengths, labels) for each in (log_probs, direct)])
-            loss = ctc + self.settings.shortcut_weight * shortcut
+            ctc = self._ctc_loss(log_probs.transpose(0, 1), lengths, labels)
+            loss = ctc + self.settings.shortcut_weight * self._ctc_loss(direct, lengths, labels)
         # A progress bar waits for the device to show it.
         self.log("train/loss", ctc, prog_bar=self.trainer.progress_bar_callback is not None, batch_size=len(labels))
         return {"loss": loss, "ctc": ctc.detach(), "stretched": int((batch.widths > widths).sum())}
@@ -193,7 +222,13 @@ class CtcModule(LightningModule):
         return losses.mean().to(log_probs.device)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return new_optimizer(self, self.network, self.settings)
+        optimizer, stored = new_optimizer(self, self.network, self.settings), self._stored_groups
+        self._stored_groups = None
+        if stored and stored != [len(group["params"]) for group in optimizer.param_groups]:
+            # Format 2 left attention's input weights to AdamW, and such a checkpoint goes on as it began.
+            earlier = new_optimizer(self, self.network, self.settings, with_attention=False)
+            return earlier if stored == [len(group["params"]) for group in earlier.param_groups] else optimizer
+        return optimizer
 
     def configure_gradient_clipping(
         self,
@@ -205,13 +240,13 @@ class CtcModule(LightningModule):
 
     def train(self, mode: bool = True) -> "CtcModule":
         super().train(mode)
-        if isinstance(self.network, CRNN) and self._has_frozen_encoder:
-            self.network.encoder.eval()  # its batch statistics are frozen too
+        if self._crnn is not None and self._has_frozen_encoder:
+            self._crnn.encoder.eval()  # its batch statistics are frozen too
         return self
 
     @property
     def _has_frozen_encoder(self) -> bool:
-        weights = list(self.network.encoder.parameters()) if isinstance(self.network, CRNN) else []
+        weights = [] if self._crnn is None else list(self._crnn.encoder.parameters())
         return bool(weights) and not any(weight.requires_grad for weight in weights)
 
     # Validation, test and prediction
@@ -242,7 +277,7 @@ class CtcModule(LightningModule):
                 inked[sample.id] = line.pixels
             elif isinstance(line, Problem) and self.trainer.state.fn != "fit":
                 logger.warning("%s: %s", line.id, line.reason)
-        scores = frame_log_probs(TorchNetwork(self.network, self._grid), list(inked.values()))
+        scores = frame_log_probs(self._reading_network(), list(inked.values()))
         for line_id, log_probs in zip(inked, scores, strict=True):
             reference, loss = self.scored[line_id].reference, None
             wanted = to_visual(reference)
@@ -281,15 +316,32 @@ class CtcModule(LightningModule):
 
     def predict_step(self, batch: ReadingBatch, batch_idx: int) -> list[Transcription]:
         model = ModelFile(self._header, {})
-        recognizer = Recognizer(model, CtcReader(TorchNetwork(self.network, self._grid), model))
+        recognizer = Recognizer(model, CtcReader(self._reading_network(), model))
         results = recognizer.read_prepared(batch.samples, batch.lines, ReadingOptions())
         return _Transcriptions(result.transcription for result in results)
 
+    def _reading_network(self) -> TorchNetwork:
+        if next(self.network.parameters()).dtype == torch.bfloat16:  # the saved model will be read in float32
+            return TorchNetwork(deepcopy(self.network).float(), self._grid)
+        return TorchNetwork(self if is_watched(self) else self.network, self._grid)
+
     # What makes the weights a model
+
+    def configure_callbacks(self) -> list[Callback]:
+        """The first hook of all, and so the place to refuse what would fail later without a reason."""
+        trainer: Any = self.trainer
+        if trainer.state.fn == "fit" and trainer.precision == "16-true":
+            raise InputError("With weights in float16 the optimiser divides by zero. Use the precision 16-mixed.")
+        if any(isinstance(each, BackboneFinetuning) for each in trainer.callbacks) and not hasattr(self, "backbone"):
+            raise InputError(
+                "BackboneFinetuning needs a module with a `backbone`. Subclass BaseFinetuning instead, and freeze "
+                "module.network.encoder there."
+            )
+        return []
 
     def _meet(self, loader: Any) -> TrainingSet | ReadingSet:
         """Check that a loader's lines suit the network, and note how they are prepared."""
-        data, network, name = getattr(loader, "dataset", None), self.network, type(self).__name__
+        data, network, name = getattr(loader, "dataset", None), uncompiled(self.network), type(self).__name__
         if not isinstance(data, TrainingSet | ReadingSet):
             raise InputError(f"{name} takes a LineDataModule, or one of its loaders.")
         height_px = data.preprocessing.height_px
@@ -301,7 +353,7 @@ class CtcModule(LightningModule):
         if type(network) is CRNN and network.output.out_features == self.alphabet.class_count:
             kind, architecture, self._grid = "crnn", plain(network.architecture), network.architecture.grid
         else:
-            kind, architecture = CUSTOM_KIND, {}
+            kind, architecture = CUSTOM_KIND, {KEYWORDS: dict(self.network_keywords)} if self.network_keywords else {}
             self._grid = measured_grid(network, height_px, self.alphabet.class_count)
         self._header = Header(kind, architecture, self.alphabet.characters, data.preprocessing, data.text)
         self.scored, self.source_rates, self._has_sources = {}, {}, data.has_sources
@@ -321,6 +373,18 @@ class CtcModule(LightningModule):
         """In the state dict, so that any checkpoint is a whole model, and DDP's spawned processes hand it back."""
         content = self._description.to_bytes() if self._description else b""
         return torch.from_numpy(np.frombuffer(content, np.uint8).copy())
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Weight averaging saves a copy of the module, which it made before the module had met its lines."""
+        checkpoint["state_dict"]["_extra_state"] = self.get_extra_state()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """A checkpoint fits the module whether either of their networks is compiled or not."""
+        own, state = {plain_name(name): name for name in self.state_dict()}, checkpoint["state_dict"]
+        for name in [name for name in state if own.get(plain_name(name), name) != name]:
+            state[own[plain_name(name)]] = state.pop(name)
+        for optimizer in checkpoint.get("optimizer_states", ()):
+            self._stored_groups = [len(group["params"]) for group in optimizer["param_groups"]]
 
     def set_extra_state(self, state: Tensor) -> None:
         if len(state):

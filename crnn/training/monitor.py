@@ -11,16 +11,34 @@ import numpy as np
 from pytorch_lightning import Callback, Trainer
 from rich import progress as bars
 from rich.console import Console
+from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from torch.utils.tensorboard import SummaryWriter
 
 from crnn.evaluation.summary import rates_phrase
+from crnn.formats.yaml_files import read_yaml
 from crnn.training.callbacks import Progress
 from crnn.training.config import Budget
+from crnn.training.config_files import flattened
+from crnn.training.run_folder import CONFIG_NAME
 from crnn.training.task import Task
 
 logger = logging.getLogger(__name__)
 
 _PICTURE_INTERVAL_S = 30  # pictures are most of an event file's size
+
+
+def _settings_summary(folder: Path) -> Any:
+    """For the HParams tab. It names no columns, since TensorBoard would take one run's list for all of them."""
+    settings = flattened(read_yaml(folder / CONFIG_NAME))
+    shown = {key: value if isinstance(value, int | float) else str(value) for key, value in settings.items()}
+    return hparams_pb(shown, trial_id=str(folder))
+
+
+def record_results(folder: Path, rates: dict[str, float]) -> None:
+    """The finished model's, which the HParams tab shows beside the settings."""
+    with SummaryWriter(str(folder)) as writer:
+        for tag, rate in rates.items():
+            writer.add_scalar(tag, rate)
 
 
 class ConsoleLog(Callback):
@@ -85,6 +103,7 @@ class TensorBoardLog(Callback):
         if trainer.is_global_zero:
             # Events after the checkpoint that a run resumes from are void.
             self._writer = SummaryWriter(str(self._folder), purge_step=self._run.step + 1, flush_secs=10)
+            self._writer.file_writer.add_summary(_settings_summary(self._folder))  # type: ignore[attr-defined]
 
     def on_train_batch_end(self, trainer: Trainer, _: Any, __: Any, batch: Any, index: int) -> None:
         interval = trainer.log_every_n_steps or 20  # type: ignore[attr-defined]

@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from crnn.formats.records import primitives
 from crnn.models.crnn import CRNN, start_with_blanks
 from crnn.models.presets import ModelConfig, Preset
 from crnn.training.config import Recipe, TrainConfig
@@ -26,6 +27,7 @@ class _NamedNetwork(CtcModule):
                 None if "learning_rate" in optimizer else usual_pixels(config.preprocessing.height_px)
             )
         super().__init__(new_network(config, len(alphabet) + 1), alphabet, **defaults | optimizer)
+        self.save_hyperparameters(primitives({"height_px": config.preprocessing.height_px, "recipe": recipe}))
 
 
 class Puigcerver(_NamedNetwork):

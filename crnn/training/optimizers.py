@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
@@ -10,7 +9,6 @@ from torch import Tensor, nn
 from torch.optim.adamw import adamw
 
 from crnn.models.devices import has_fast_bfloat16
-from crnn.models.workers import side_by_side
 from crnn.training.config import OptimizerConfig
 
 _WARM_UP_SHARE = 0.03
@@ -34,9 +32,18 @@ def batch_factor(settings: OptimizerConfig, step_pixels: float) -> float:
     return min(max(ratio, 1.0) ** 0.5, _MAX_BATCH_FACTOR)
 
 
-def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConfig) -> torch.optim.Optimizer:
+def set_rate(optimizer: torch.optim.Optimizer, rate: float) -> None:
+    """Of the first group. The others keep their proportion to it, as one that a callback has added needs."""
+    first = optimizer.param_groups[0]["lr"]
+    for group in optimizer.param_groups:
+        group["lr"] = rate * (group["lr"] / first) if first else rate
+
+
+def new_optimizer(
+    module: nn.Module, network: nn.Module, settings: OptimizerConfig, with_attention: bool = True
+) -> torch.optim.Optimizer:
     """For the trained parameters of `module`, which holds `network`."""
-    matrices = _hidden_matrices(network) if settings.name == "muon" else {}
+    matrices = _hidden_matrices(network, with_attention) if settings.name == "muon" else {}
     alike = defaultdict(list)
     for parameter in module.parameters():
         if parameter.requires_grad:
@@ -47,9 +54,15 @@ def new_optimizer(module: nn.Module, network: nn.Module, settings: OptimizerConf
     ]
     if settings.name == "muon":
         return Muon(groups, settings.learning_rate)
+    foreach = _at_once(next(module.parameters()))
     if settings.name == "rmsprop":
-        return torch.optim.RMSprop(groups, settings.learning_rate, alpha=0.95, momentum=0.5)
-    return torch.optim.AdamW(groups, settings.learning_rate)
+        return torch.optim.RMSprop(groups, settings.learning_rate, alpha=0.95, momentum=0.5, foreach=foreach)
+    return torch.optim.AdamW(groups, settings.learning_rate, foreach=foreach)
+
+
+def _at_once(parameter: Tensor) -> bool | None:
+    """torch's `foreach`: a GPU gets one operation for all parameters, and elsewhere torch chooses."""
+    return parameter.is_cuda or None
 
 
 def clip_gradients(module: Any, settings: OptimizerConfig, optimizer: Any, trainers_limit: Any, algorithm: Any) -> None:
@@ -57,13 +70,14 @@ def clip_gradients(module: Any, settings: OptimizerConfig, optimizer: Any, train
     if trainers_limit is not None:
         module.clip_gradients(optimizer, trainers_limit, algorithm)
         return
+    parameters = list(module.parameters())
     if settings.clip_value is not None:
-        nn.utils.clip_grad_value_(module.parameters(), settings.clip_value)
+        nn.utils.clip_grad_value_(parameters, settings.clip_value, foreach=_at_once(parameters[0]))
     if settings.clip_norm is not None:
-        nn.utils.clip_grad_norm_(module.parameters(), settings.clip_norm)
+        nn.utils.clip_grad_norm_(parameters, settings.clip_norm, foreach=_at_once(parameters[0]))
 
 
-def _hidden_matrices(network: nn.Module) -> dict[nn.Parameter, int]:
+def _hidden_matrices(network: nn.Module, with_attention: bool) -> dict[nn.Parameter, int]:
     """The weights between the first and the last layer, each with the matrices in it: one, or one for each gate."""
     counts = {}
     layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear | nn.RNNBase)]
@@ -72,6 +86,10 @@ def _hidden_matrices(network: nn.Module) -> dict[nn.Parameter, int]:
             if weight.ndim > 1:
                 rows = min(layer.hidden_size, len(weight)) if isinstance(layer, nn.RNNBase) else len(weight)
                 counts[weight] = len(weight) // rows
+    for attention in network.modules() if with_attention else ():
+        if isinstance(attention, nn.MultiheadAttention):  # query, key and value are one weight where their sizes agree
+            weights = (weight for weight in attention.parameters(recurse=False) if weight.ndim == 2)
+            counts |= {weight: len(weight) // attention.embed_dim for weight in weights}
     return counts
 
 
@@ -99,24 +117,29 @@ class Muon(torch.optim.Optimizer):
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
-        steps: list[Callable[[], None]] = []
-        for group in self.param_groups:
-            states = {each: self.state[each] for each in group["params"] if each.grad is not None}
-            if group["matrices"]:
-                steps += [partial(self._orthogonal_step, each, state, group) for each, state in states.items()]
-            else:
-                steps.append(partial(self._adamw_step, list(states), list(states.values()), group))
         with torch.no_grad():
-            side_by_side(steps)
+            for group in self.param_groups:
+                if parameters := [each for each in group["params"] if each.grad is not None]:
+                    update = self._orthogonal_step if group["matrices"] else self._adamw_step
+                    update(parameters, [self.state[each] for each in parameters], group)
         return loss
 
-    def _orthogonal_step(self, parameter: Any, state: dict[str, Tensor], group: dict[str, Any]) -> None:
-        if not state:
-            state["momentum"] = torch.zeros_like(parameter)
-        nesterov = parameter.grad.lerp(state["momentum"].lerp_(parameter.grad, 1 - _MOMENTUM), _MOMENTUM)
-        update = orthogonalised(nesterov.reshape(group["matrices"], len(parameter) // group["matrices"], -1))
-        size = group["lr"] * _ADAMW_UPDATE_RMS * max(update.shape[1:]) ** 0.5
-        parameter.mul_(1 - group["lr"] * group["weight_decay"]).sub_(update.reshape_as(parameter), alpha=size)
+    def _orthogonal_step(self, parameters: list[Any], states: list[dict[str, Tensor]], group: dict[str, Any]) -> None:
+        """Weights of one shape are taken together, since a GPU waits for the host to issue each operation."""
+        alike = defaultdict(list)
+        for parameter, state in zip(parameters, states, strict=True):
+            if not state:
+                state["momentum"] = torch.zeros_like(parameter)
+            alike[parameter.shape, parameter.dtype].append(parameter)
+        gradients, momenta = [each.grad for each in parameters], [state["momentum"] for state in states]
+        torch._foreach_lerp_(momenta, gradients, 1 - _MOMENTUM)
+        nesterov = dict(zip(parameters, torch._foreach_lerp(gradients, momenta, _MOMENTUM), strict=True))
+        torch._foreach_mul_(parameters, 1 - group["lr"] * group["weight_decay"])
+        for (shape, _), own in alike.items():
+            stack = torch.stack([nesterov[each] for each in own])  # [N, *shape]
+            updates = orthogonalised(stack.reshape(len(own) * group["matrices"], shape[0] // group["matrices"], -1))
+            size = group["lr"] * _ADAMW_UPDATE_RMS * max(updates.shape[1:]) ** 0.5
+            torch._foreach_add_(own, updates.reshape(stack.shape).unbind(), alpha=-size)
 
     def _adamw_step(self, parameters: list[Any], states: list[dict[str, Tensor]], group: dict[str, Any]) -> None:
         for parameter, state in zip(parameters, states, strict=True):
@@ -127,4 +150,5 @@ class Muon(torch.optim.Optimizer):
         adamw(
             parameters, [parameter.grad for parameter in parameters], means, squares, [], steps, amsgrad=False,
             beta1=0.9, beta2=0.999, lr=group["lr"], weight_decay=group["weight_decay"], eps=1e-8, maximize=False,
+            foreach=_at_once(parameters[0]),
         )  # fmt: skip

@@ -56,6 +56,12 @@ def for_fine_tuning(config: TrainConfig) -> TrainConfig:
     return replace(config, optimizer=optimizer, batch=BatchConfig(max_pixels=pixels), trainer={})
 
 
+def for_own_network(config: TrainConfig) -> TrainConfig:
+    """The defaults without what needs to know a network's layers."""
+    model, optimizer = replace(config.model, start_with_blanks=False), replace(config.optimizer, shortcut_weight=0.0)
+    return replace(config, model=model, optimizer=optimizer)
+
+
 def for_finder(is_adapted: bool) -> TrainConfig:
     optimizer = replace(FAST_OPTIMIZER, learning_rate=5e-4 if is_adapted else 3e-3, weight_decay=0.05, clip_norm=2.0)
     return TrainConfig(kind="finder", optimizer=optimizer)
@@ -100,7 +106,7 @@ def _fast(model: ModelConfig) -> TrainConfig:
         ),
         model=replace(model, start_with_blanks=True),
         augmentation=AugmentationConfig("drift"),
-        batch=BatchConfig(max_pixels=own.max_pixels),
+        batch=BatchConfig(max_pixels=own.max_pixels, scale=None),
         optimizer=replace(
             FAST_OPTIMIZER,
             learning_rate=own.learning_rate,

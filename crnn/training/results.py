@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crnn.batching.lines import Lines
 from crnn.corpora.sample import Corpus, Sample
@@ -24,6 +24,9 @@ from crnn.recognition.reporting import shown_suspects
 from crnn.recognition.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
 from crnn.training.run_folder import RunFolder
 
+if TYPE_CHECKING:
+    from crnn.models.own_networks import NetworkClass
+
 logger = logging.getLogger(__name__)
 
 _EXAMPLE_COUNT = 5
@@ -31,10 +34,10 @@ _HELD_OUT = ("valid", "test")
 
 
 def recognizer_metrics(
-    recognizer: Recognizer, corpus: Corpus, init: str | None, device: str
+    recognizer: Recognizer, corpus: Corpus, init: str | None, device: str, network: "NetworkClass | None"
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """With the reference and the transcription of the first held-out lines."""
-    start = Recognizer.load(init, device) if init and _still_exists(init) else None
+    start = Recognizer.load(init, device, network) if init and _still_exists(init) else None
     metrics, examples = {}, []
     for split in _HELD_OUT:
         if samples := corpus.split(split):

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,12 +19,16 @@ from crnn.recognition.recognizer import Recognizer
 from crnn.training import fine_tuning
 from crnn.training.config import BASELINE_KINDS, Budget, TrainConfig
 from crnn.training.config_files import require_same_config, with_batches_as_begun
+from crnn.training.own_parts import require_named_network, with_own_parts
 from crnn.training.results import finder_metrics, recognizer_metrics, record_suspects
 from crnn.training.run_folder import RunFolder, is_main_process
 
 if TYPE_CHECKING:
+    from albumentations import BaseCompose, BasicTransform
     from pytorch_lightning import Callback
     from pytorch_lightning.loggers import Logger
+
+    from crnn.models.own_networks import NetworkClass
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,18 @@ class Run:
 
 
 def train(
-    config: TrainConfig, resume: bool = False, *, callbacks: Sequence["Callback"] = (), loggers: Sequence["Logger"] = ()
+    config: TrainConfig,
+    resume: bool = False,
+    *,
+    callbacks: Sequence["Callback"] = (),
+    loggers: Sequence["Logger"] = (),
+    network: "NetworkClass | str | None" = None,
+    augmentation: "BasicTransform | BaseCompose | None" = None,
 ) -> Run:
     """Train, then score the best model on the validation and test splits.
 
-    Lightning's `callbacks` and `loggers` work beside crnn's own.
+    Lightning's `callbacks` and `loggers` work beside crnn's own. `network` is a class of your own, which takes the
+    place of `model.network`, and `augmentation` any albumentations transform.
     """
     if config.kind in BASELINE_KINDS and (callbacks or loggers):
         raise InputError(f"Lightning does not train the kind {config.kind}. Remove callbacks and loggers.")
@@ -51,10 +63,12 @@ def train(
     # Mistakes that can be found without torch are found before its long import.
     folder = RunFolder(Path(config.out).expanduser(), resume)
     Budget.from_trainer_settings(config.trainer)
+    config, network = with_own_parts(config, network, augmentation)
+    start = fine_tuning.starting_model(config, folder)
+    require_named_network(config, folder, start)
     if folder.config.is_file():
         config = with_batches_as_begun(config, folder)
         require_same_config(config, folder)
-    start = fine_tuning.starting_model(config, folder)
     if config.kind == FINDER_KIND:
         corpus = read_for_training(config.data, sparing=start is not None, reader=read_page_corpus)
     else:
@@ -80,7 +94,8 @@ def train(
             from crnn.training.fitting import fit_network
             from crnn.training.line_task import LineTask
 
-            device, task = fit_network(LineTask, config, corpus, folder, until_the_end, callbacks, loggers)
+            new_task = partial(LineTask, network=network, transform=augmentation)
+            device, task = fit_network(new_task, config, corpus, folder, until_the_end, callbacks, loggers)
             lines = task.data.lines
         if not is_main_process():
             return Run(folder.path, {}, [])
@@ -90,12 +105,16 @@ def train(
             metrics = finder_metrics(LineFinder.load(folder.model, device), corpus, config.init, device)
             folder.record_metrics(metrics)
         else:
-            recognizer = Recognizer.load(folder.model, device)
-            metrics, examples = recognizer_metrics(recognizer, corpus, config.init, device)
+            recognizer = Recognizer.load(folder.model, device, network)
+            metrics, examples = recognizer_metrics(recognizer, corpus, config.init, device, network)
             folder.record_metrics(metrics)
             if lines and config.check_labels:
                 record_suspects(recognizer, lines, folder)
     rates = {f"best/{split}_{name}": own[name] for split, own in metrics.items() for name in RATE_NAMES if name in own}
+    if config.kind not in BASELINE_KINDS:
+        from crnn.training.monitor import record_results
+
+        record_results(folder.path, rates)
     for each in loggers:
         each.log_metrics(rates)
         each.finalize("success")

@@ -16,6 +16,7 @@ from crnn.formats.atomic import PARTIAL_SUFFIX, write_atomically
 from crnn.formats.model_file import MODEL_NAME
 
 CONFIG_NAME = "config.yaml"
+METRICS_NAME = "metrics.json"
 
 
 def unused_run_path(name: str) -> Path:
@@ -29,7 +30,7 @@ class RunFolder:
         self.path = path
         self.config = path / CONFIG_NAME
         self.model = path / MODEL_NAME
-        self.metrics = path / "metrics.json"
+        self.metrics = path / METRICS_NAME
         self.last_checkpoint = path / "checkpoints" / "last.ckpt"
         self.best_checkpoint = path / "checkpoints" / "best.ckpt"
         self._resume = resume

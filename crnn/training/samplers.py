@@ -1,11 +1,13 @@
 """Which batches each rank gets, and when."""
 
+import atexit
 import math
 import os
 import signal
 from collections.abc import Callable, Iterator
 from operator import itemgetter
 from typing import Any
+from weakref import WeakSet
 
 import cv2
 import numpy as np
@@ -14,7 +16,10 @@ from pytorch_lightning import Trainer
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from crnn.batching.buckets import Batches, share_of_rank, with_count
+from crnn.cores import job_cores
 from crnn.training.trainer import STOP_SIGNALS
+
+_MOST_WORKERS = 8  # each keeps two batches in shared memory
 
 
 class RankBatches(DistributedSampler):
@@ -64,14 +69,35 @@ class EpochBatches(RankBatches):
         return [(self.epoch, batch) for batch in own[done : self._limited(len(own))]]
 
 
+class _TrainingLoader(DataLoader):
+    """Its workers ignore SIGTERM, which is how Python ends them at exit. So they are sent home before that."""
+
+    def __iter__(self) -> Any:
+        iterator = super().__iter__()
+        if self.num_workers:
+            _iterators.add(iterator)
+        return iterator
+
+
+_iterators: WeakSet[Any] = WeakSet()
+
+
+@atexit.register
+def _stop_workers() -> None:
+    for iterator in list(_iterators):
+        iterator._shutdown_workers()
+
+
 def training_loader(
     dataset: Dataset, batches: EpochBatches, workers: int | None, trainer: Trainer | None
 ) -> DataLoader:
     on_gpu = trainer.strategy.root_device.type == "cuda" if trainer else torch.cuda.is_available()
-    workers = _usual_workers(on_gpu) if workers is None else workers
-    return loader_of(
+    if workers is None:  # on the CPU a worker would only take its core from the network
+        workers = usual_workers(trainer.num_devices if trainer else 1) if on_gpu else 0
+    return _TrainingLoader(
         dataset,
-        batches,
+        sampler=batches,
+        collate_fn=itemgetter(0),
         num_workers=workers,
         persistent_workers=workers > 0,
         pin_memory=on_gpu,
@@ -79,9 +105,9 @@ def training_loader(
     )
 
 
-def loader_of(dataset: Dataset, batches: RankBatches, **options: Any) -> DataLoader:
+def loader_of(dataset: Dataset, batches: RankBatches) -> DataLoader:
     """The dataset makes whole batches, so the loader hands on one item at a time."""
-    return DataLoader(dataset, sampler=batches, collate_fn=itemgetter(0), **options)
+    return DataLoader(dataset, sampler=batches, collate_fn=itemgetter(0))
 
 
 def rank_and_count() -> tuple[int, int]:
@@ -90,10 +116,12 @@ def rank_and_count() -> tuple[int, int]:
     return 0, 1
 
 
-def _usual_workers(on_gpu: bool) -> int:
-    """On the CPU a worker would only take its core from the network."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(4, cores - 1) if on_gpu else 0
+def usual_workers(ranks_on_node: int) -> int:
+    """One for each of this rank's cores, but the one that issues the GPU's work."""
+    cores, of_task = job_cores(), os.environ.get("SLURM_CPUS_PER_TASK", "")
+    is_one_of_tasks = of_task.isdecimal() and int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1
+    own = min(cores, int(of_task)) if is_one_of_tasks else cores // ranks_on_node
+    return min(max(own - 1, 0), _MOST_WORKERS)
 
 
 def _start_worker(_: int) -> None:

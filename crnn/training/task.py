@@ -9,6 +9,7 @@ from pytorch_lightning import LightningDataModule, Trainer
 from crnn.corpora.sample import Problem
 from crnn.formats.model_file import ModelFile
 from crnn.training.callbacks import Progress
+from crnn.training.config import TrainConfig
 from crnn.training.samplers import EpochBatches
 
 
@@ -28,6 +29,9 @@ class Task(Protocol):
 
     def fingerprint(self) -> dict[str, list]:
         """As `Checkpoint.require_same` takes it."""
+
+    def suited_to(self, trainer: Trainer) -> TrainConfig:
+        """The config with what it leaves to the device chosen. It comes before `batches` are used."""
 
     def new_module(self, start: ModelFile | None) -> Any: ...
 

@@ -76,8 +76,8 @@ def test_the_documented_lines_read_with_onnxruntime_alone(cli, tiny_model, line_
 def test_an_export_that_differs_from_torch_is_not_written(cli, tiny_model, tmp_path, monkeypatch):
     traced = onnx_export._traced
 
-    def traced_and_then_changed(network, height_px):
-        content = traced(network, height_px)
+    def traced_and_then_changed(network, *others):
+        content = traced(network, *others)
         network.output.bias.data[1] += 30
         return content
 

@@ -5,7 +5,8 @@ from crnn.batching.padding import PaddedLines
 from crnn.errors import InputError
 from crnn.models.architecture import StackSpec
 from crnn.models.crnn import CRNN
-from crnn.models.kernels import DenseLines, PackedLines, QuickDropout
+from crnn.models.kernels import PaddedFrames, QuickDropout, run_packed
+from crnn.models.precision import full_float32
 from crnn.models.protocol import measured_grid
 from crnn.models.recurrent import RecurrentStack
 from crnn.recognition.torch_network import TorchNetwork
@@ -86,7 +87,7 @@ def test_a_line_is_the_same_alone_and_in_a_batch(preset, device):
     module, height = network(preset)
     module = with_trained_looking_norms(module).eval().to(device)
     images, widths = batch(height, [61, 23, 40], padded_to=96)
-    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+    with full_float32(torch.device(device)):
         together, lengths = module(images.to(device), widths)
         for index, width in enumerate(widths):
             alone, _ = module(images[index : index + 1, :, :, :width].to(device), width[None])
@@ -138,15 +139,15 @@ def test_the_encoder_runs_channels_last(preset):
 
 @pytest.mark.parametrize("cell", ["lstm", "gru"])
 @pytest.mark.parametrize("bidirectional", [True, False])
-def test_dense_equals_packed_with_gradients(cell, bidirectional):
-    layer = RecurrentStack(5, StackSpec(cell, bidirectional, layers=1, cells=7)).layers[0]
-    frames, lengths = torch.randn(9, 3, 5, requires_grad=True), torch.tensor([4, 9, 1])
-    inside = (torch.arange(9)[:, None] < lengths)[:, :, None]
+def test_padded_equals_packed_with_gradients(cell, bidirectional, device):
+    layer = RecurrentStack(5, StackSpec(cell, bidirectional, layers=1, cells=7)).to(device).layers[0]
+    frames, lengths = torch.randn(9, 3, 5).to(device).requires_grad_(), torch.tensor([4, 9, 1])
+    inside = (torch.arange(9)[:, None] < lengths)[:, :, None].to(device)
     results = []
-    for layout in (DenseLines, PackedLines):
-        lines = layout(frames, lengths)
-        outputs = lines.padded(lines.run(layer, lines.values)) * inside
-        results.append((outputs, *torch.autograd.grad(outputs.square().sum(), [frames, *layer.parameters()])))
+    with full_float32(torch.device(device)):
+        for outputs in (PaddedFrames(frames, lengths).run(layer, frames), run_packed(layer, frames, lengths)):
+            gradients = torch.autograd.grad((outputs * inside).square().sum(), [frames, *layer.parameters()])
+            results.append([each.cpu() for each in (outputs * inside, *gradients)])
     torch.testing.assert_close(*results, atol=1e-5, rtol=1e-5)
 
 
@@ -188,9 +189,9 @@ def test_quick_dropout_drops_its_share_and_keeps_the_mean(share):
     assert torch.equal(dropout.eval()(ones), ones)
 
 
-@pytest.mark.parametrize("layout", [DenseLines, PackedLines])
-def test_recurrent_layers_and_their_gradients_are_untouched_by_autocast(layout, monkeypatch):
-    monkeypatch.setattr("crnn.models.kernels.laid_out", layout)
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_recurrent_layers_and_their_gradients_are_untouched_by_autocast(is_packed, monkeypatch):
+    monkeypatch.setattr("crnn.models.kernels.is_watched", lambda _: is_packed)
     stack, frames = RecurrentStack(5, StackSpec(layers=3, cells=7)), torch.randn(9, 2, 5).bfloat16()
     results = []
     for mixed in (False, True):

@@ -1,4 +1,4 @@
-"""Sharing the cores changes no result."""
+"""Reading on several cores changes no result."""
 
 import copy
 import os
@@ -7,26 +7,23 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pytest
 import torch
 from pytorch_lightning import Callback
-from torch import nn
 
 import crnn.training
 from crnn import Recognizer
+from crnn.batching.cache import LineCache
 from crnn.batching.loading import LineReader
 from crnn.decoding.readings import ReadingOptions
 from crnn.formats.model_file import read_model_file
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.sources import ImageSource
-from crnn.models import side_by_side as operations
-from crnn.models.architecture import Block, StackSpec
+from crnn.models.architecture import Block
 from crnn.models.encoder import ConvBlock
-from crnn.models.recurrent import RecurrentStack
-from crnn.models.workers import shared_cores, sharing_workers, side_by_side, workers
+from crnn.models.workers import workers
 from crnn.recognition.networks import started_log_probs
 from crnn.recognition.recognizer import samples_of
 
@@ -47,80 +44,14 @@ def gradients(module, run, inputs):
     return [outputs, inputs.grad, *(each.grad for each in module.parameters())]
 
 
-def convolved(conv, inputs):
-    with operations.shared_convolutions(conv, inputs):
-        outputs = operations.convolution(inputs, conv)
-    assert type(outputs.grad_fn).__name__ == "_ConvolutionBackward"
-    return outputs
-
-
-def test_calls_run_at_the_same_time_each_with_one_thread(threads):
-    threads(3)
-    together = threading.Barrier(3, timeout=60)
-    with shared_cores():
-        results = side_by_side([lambda at=at: (at, together.wait() >= 0, torch.get_num_threads()) for at in range(3)])
-    assert results == [(0, True, 1), (1, True, 1), (2, True, 1)]
-
-
 def test_the_users_number_of_threads_comes_back_also_for_new_threads(threads):
     threads(5)
-    with shared_cores():
-        side_by_side([int, int])
+    assert set(workers().map(lambda _: torch.get_num_threads(), range(8))) == {1}
     seen = []
     thread = threading.Thread(target=lambda: seen.append(torch.get_num_threads()))
     thread.start()
     thread.join()
     assert [torch.get_num_threads(), *seen] == [5, 5]
-
-
-def test_a_helpers_error_reaches_the_caller(threads):
-    threads(2)
-    together = threading.Barrier(2, timeout=60)
-
-    def call():
-        together.wait()
-        if threading.current_thread() is not threading.main_thread():
-            raise MemoryError
-
-    with shared_cores(), pytest.raises(MemoryError):
-        side_by_side([call, call])
-
-
-@pytest.mark.parametrize("has_avx2_alone", [False, True])
-@pytest.mark.parametrize(("lines", "workers"), [(1, 2), (3, 1), (3, 2), (6, 4)])
-@pytest.mark.parametrize(
-    "layer",
-    [(1, 8, 5, 2, 2), (48, 8, 3, (2, 1), 1), (48, 8, 3, 1, 2, 2)],
-    ids=str,
-)
-def test_a_convolution_has_torchs_gradients(threads, monkeypatch, layer, lines, workers, has_avx2_alone):
-    threads(workers)
-    monkeypatch.setattr(operations, "_HAS_AVX2_ALONE", has_avx2_alone)
-    ours = nn.Conv2d(*layer).to(memory_format=torch.channels_last)
-    theirs, inputs = copy.deepcopy(ours), torch.randn(lines, layer[0], 7, 19)
-    with shared_cores():
-        found = gradients(ours, partial(convolved, ours), inputs)
-    torch.testing.assert_close(found, gradients(theirs, theirs, inputs), atol=1e-4, rtol=1e-4)
-
-
-def test_a_convolution_follows_autocast(threads):
-    threads(2)
-    ours = nn.Conv2d(24, 8, 3)
-    theirs, inputs = copy.deepcopy(ours), torch.randn(3, 24, 5, 9)
-    with shared_cores():
-        found = gradients(ours, torch.autocast("cpu")(partial(convolved, ours)), inputs)
-    assert found[0].dtype == torch.bfloat16
-    torch.testing.assert_close(found, gradients(theirs, torch.autocast("cpu")(theirs), inputs), atol=0.2, rtol=0.05)
-
-
-@pytest.mark.parametrize("cell", ["lstm", "gru"])
-def test_the_two_directions_have_the_gradients_of_one_graph(threads, cell):
-    threads(2)
-    ours = RecurrentStack(6, StackSpec(layers=2, cells=5, dropout=0.3, cell=cell))
-    theirs, frames, lengths = copy.deepcopy(ours), torch.randn(9, 3, 6), torch.tensor([9, 4, 7])
-    with shared_cores():
-        found = gradients(ours, partial(ours, lengths=lengths), frames)
-    torch.testing.assert_close(found, gradients(theirs, partial(theirs, lengths=lengths), frames))
 
 
 def test_a_seed_gives_the_same_weights_again_and_nearly_the_same_on_one_core(threads, train, tmp_path):
@@ -133,19 +64,51 @@ def test_a_seed_gives_the_same_weights_again_and_nearly_the_same_on_one_core(thr
     np.testing.assert_allclose(first["output.weight"], alone["output.weight"], atol=1e-4)
 
 
-def test_a_rank_has_only_the_cores_that_its_launcher_leaves_it(threads, micro_config, line_folder, tmp_path):
+@pytest.mark.parametrize(("cells", "expected"), [(8, 2), (700, 4)])
+def test_a_small_network_has_half_of_the_threads_that_its_launcher_leaves_it(
+    cells, expected, threads, micro_config, line_folder, tmp_path
+):
     class Launcher(Callback):
         def setup(self, *_, **__):
-            threads(2)
+            threads(4)
 
         def on_train_batch_start(self, *_):
-            seen.add((sharing_workers(), torch.get_num_threads()))
+            seen.append(torch.get_num_threads())
+            threads(1)  # which is quicker beside other tests
 
-    seen = set()
-    threads(4)
-    settings = {"data.root": line_folder, "out": tmp_path / "run", "trainer.accelerator": "cpu"}
-    crnn.training.train(crnn.training.load_config(micro_config, settings), callbacks=[Launcher()])
-    assert seen == {(2, 1)} and (sharing_workers(), torch.get_num_threads()) == (1, 2)
+        def on_train_batch_end(self, *_):
+            threads(seen[0])
+
+    seen = []
+    threads(8)
+    settings = {"data.root": line_folder, "out": tmp_path / "run", "model.stack.cells": cells, "trainer.max_steps": 1}
+    config = crnn.training.load_config(micro_config, settings | {"optimizer.name": "adamw", "check_labels": False})
+    crnn.training.train(config, callbacks=[Launcher()])
+    assert (seen, torch.get_num_threads()) == ([expected], 4)
+
+
+def test_the_line_cache_is_the_same_from_several_threads(monkeypatch, line_folder, tmp_path):
+    (line_folder / "03.png").write_bytes(b"")
+    samples, files, builders = list(samples_of(sorted(line_folder.glob("*.png")) * 3)), [], set()
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr("crnn.batching.cache.room_in", lambda _: builders.add(threading.current_thread()) or 1)
+    for cores in (1, 3):
+        builders.clear()
+        monkeypatch.setattr("crnn.cores.job_cores", lambda cores=cores: cores)
+        monkeypatch.setenv("CRNN_CACHE_DIR", str(tmp_path / str(cores)))
+        cache = LineCache(samples, Preprocessing())
+        assert (list(cache.failures), threading.main_thread() in builders) == ([3, 11, 19], cores == 1)
+        files.append(cache.path.read_bytes())
+    assert files[0] == files[1]
+
+
+@pytest.mark.cuda
+def test_lines_for_a_gpu_are_prepared_on_all_cores(gpu, monkeypatch, tiny_model):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr("crnn.cores.job_cores", lambda: 6)
+    together = threading.Barrier(6, timeout=60)
+    preparers = Recognizer.load(tiny_model, gpu).engine.network.preparers
+    assert sorted(preparers.map(lambda _: together.wait(), range(6))) == list(range(6))
 
 
 @pytest.mark.parametrize("activation", ["relu", "leaky_relu"])
@@ -188,7 +151,8 @@ def test_idle_workers_prepare_lines_and_only_the_caller_decodes(threads, monkeyp
     assert seen == {"grey": {True}, "apply": {False}}
 
 
-def test_few_scanned_images_wait_for_busy_workers():
+def test_few_scanned_images_wait_for_busy_workers(monkeypatch):
+    monkeypatch.setattr("crnn.cores.job_cores", lambda: 2)
     too_long, waiting, go_on = np.zeros((1, 5000), np.uint8), [], threading.Event()
     images = [too_long, *(np.full((48, width), 255, np.uint8) for width in range(50, 90)), too_long]
 
@@ -209,7 +173,7 @@ def test_work_that_nobody_waits_for_is_withdrawn(threads, tiny_model):
     threads(2)
     network, ran, go_on = Recognizer.load(tiny_model, "cpu").engine.network, [], threading.Event()
     network.batch_pixels = 0
-    network.module.stack.register_forward_hook(lambda *_: ran.append(go_on.wait(60)))
+    network.module.encode = lambda *_: ran.append(go_on.wait(60))
     started_log_probs(network, [np.zeros((network.module.height_px, 64), np.uint8)] * 20)
     go_on.set()
     both_idle = threading.Barrier(2, timeout=60)
@@ -226,15 +190,13 @@ def test_a_recogniser_with_workers_can_be_pickled(threads, tiny_model, line_fold
 ELSEWHERE = """
 import multiprocessing, sys, threading, torch
 from crnn import Recognizer
-from crnn.models.workers import shared_cores, side_by_side
 
 recognizer = Recognizer.load(sys.argv[1], "cpu")
 recognizer.engine.network.batch_pixels = 0
 torch.set_num_threads(2)
 
 def work():
-    with shared_cores():
-        print(side_by_side([int, str]), [line.text for line in recognizer.predict(sys.argv[2:])], flush=True)
+    print([line.text for line in recognizer.predict(sys.argv[2:])], flush=True)
 
 work()
 child = multiprocessing.get_context("fork").Process(target=work, daemon=True)

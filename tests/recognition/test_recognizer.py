@@ -30,7 +30,7 @@ def truth(image):
 
 
 class ScriptedNetwork:
-    batch_pixels, workers = 10**6, None
+    batch_pixels, workers, preparers = 10**6, None, None
 
     def __init__(self, grid, frames):
         self.grid, self.frames = grid, frames

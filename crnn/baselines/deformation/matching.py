@@ -11,8 +11,8 @@ from crnn.baselines.deformation import annealing, idm, pseudo_2d, warped_wake
 from crnn.baselines.deformation.chunks import chunk_shape, items_per_chunk
 from crnn.baselines.deformation.costs import reachable, warp_costs
 from crnn.baselines.deformation.settings import Distance, Penalties
-from crnn.baselines.precision import plain_arithmetic
 from crnn.errors import InputError
+from crnn.models.precision import full_float32
 from crnn.progress import track
 
 _SEARCHES = {
@@ -88,7 +88,7 @@ def match(
     recount = not distance.include_penalties and (distance.penalties.absolute or distance.penalties.relative)
     query_step, reference_step = chunk_shape(queries, references, distance, shape, candidates, with_warps or recount)
     starts = list(product(range(0, shape[0], query_step), range(0, shape[1], reference_step)))
-    with plain_arithmetic(queries.device):
+    with full_float32(queries.device):
         for first_query, first_reference in track(starts, "Matching", len(starts)):
             chunk = (
                 slice(first_query, first_query + query_step),

@@ -11,8 +11,8 @@ from crnn.baselines.dtw.costs import CrossedCosts, ExpandedReferences, PairedCos
 from crnn.baselines.dtw.sequences import Sequences, as_sequences
 from crnn.baselines.dtw.settings import Normalisation
 from crnn.baselines.dtw.sweep import Swept, sweep, trace_back
-from crnn.baselines.precision import plain_arithmetic
 from crnn.errors import InputError
+from crnn.models.precision import full_float32
 from crnn.progress import track
 
 Given = Sequences | Iterable[Any]
@@ -49,7 +49,7 @@ def distances(
     own_order, their_order = own.lengths.argsort(stable=True), theirs.lengths.argsort(stable=True)
     buffers = (8 if count_steps else 3) + len(angles) + bool(angles)
     chunks = list(_chunks(own, theirs, mutual, buffers, expanded.coefficients.shape[1], memory_mb))
-    with plain_arithmetic(result.device):
+    with full_float32(result.device):
         for own_run, their_run in track(chunks, "Aligning", len(chunks)):
             rows, columns = own_order[own_run], their_order[their_run]
             costs = CrossedCosts(own.values[own.padded_rows(rows)], expanded, theirs.padded_rows(columns), count_steps)
