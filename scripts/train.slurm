@@ -3,7 +3,7 @@
 #   sbatch --gpus-per-node 4 --ntasks-per-node 4 scripts/train.slurm --config iam_puigcerver --out runs/iam
 # Activate the environment first. The arguments go to `crnn train`; each task trains on one device.
 #SBATCH --job-name crnn
-#SBATCH --cpus-per-task 4
+#SBATCH --cpus-per-task 8
 #SBATCH --time 04:00:00
 #SBATCH --signal USR1@120
 #SBATCH --requeue

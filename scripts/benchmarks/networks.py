@@ -9,81 +9,32 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
 import torch
-from torch import Tensor, nn
-from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence
 
 from crnn.batching.loading import load_lines
-from crnn.batching.padding import PaddedLines, pad_lines
+from crnn.batching.padding import pad_lines
 from crnn.corpora.detection import read_corpus
 from crnn.formats.model_file import Header, ModelFile
 from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
-from crnn.models.architecture import Architecture
 from crnn.models.crnn import CRNN
 from crnn.models.devices import has_fast_bfloat16
 from crnn.recognition.networks import WIDTH_MULTIPLE_PX, Network, frame_log_probs
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.training import load_config
 from crnn.training.config import TrainConfig
+from scripts.benchmarks.plain import PlainNetwork, training_step
 from scripts.measuring import Cost, fastest, head, own_peak_gb, row
 
 _BATCH_LINES = 8
 _ALPHABET = "".join(map(chr, range(32, 111)))  # as many characters as IAM has
 _LABEL_LENGTH = 40
 _PLAIN = "plain PyTorch"
-
-
-class PlainNetwork(nn.Module):
-    """As a tutorial would write it."""
-
-    def __init__(self, architecture: Architecture, height_px: int, class_count: int) -> None:
-        super().__init__()
-        self.architecture = architecture
-        self.encoder, channels = nn.Sequential(), 1
-        for block in architecture.encoder.blocks:
-            self.encoder.append(nn.Conv2d(channels, block.channels, 3, padding=1))
-            if block.batch_norm:
-                self.encoder.append(nn.BatchNorm2d(block.channels))
-            self.encoder.append(nn.ReLU() if architecture.encoder.activation == "relu" else nn.LeakyReLU())
-            if block.pool_stride:
-                self.encoder.append(nn.MaxPool2d(2, block.pool_stride))
-            self.encoder.append(nn.Dropout2d(block.dropout))
-            channels = block.channels
-        self.layers, features = nn.ModuleList(), channels * architecture.rows(height_px)
-        for cells in architecture.stack.layer_sizes:
-            self.layers.append(nn.LSTM(features, cells, bidirectional=True))
-            features = 2 * cells
-        self.dropout = nn.Dropout(architecture.stack.dropout)
-        self.output = nn.Linear(features, class_count)
-
-    def forward(self, images: Tensor, widths: Tensor) -> tuple[Tensor, Tensor]:
-        lengths = torch.tensor([self.architecture.frames(width) for width in widths.tolist()])
-        columns = self.encoder(images).permute(3, 0, 2, 1).flatten(2)  # [T, B, F]
-        packed = pack_padded_sequence(columns, lengths, enforce_sorted=False)
-        for layer in self.layers:
-            packed, _ = layer(packed)
-            packed = packed._replace(data=self.dropout(packed.data))
-        return self.output(pad_packed_sequence(packed, batch_first=True)[0]).log_softmax(dim=2), lengths
-
-
-def training_step(network: nn.Module, batch: PaddedLines, bfloat16: bool) -> Callable[[], object]:
-    optimizer = torch.optim.RMSprop(network.parameters(), 1e-5, alpha=0.95, momentum=0.5)
-    labels = torch.randint(1, len(_ALPHABET), (len(batch.widths), _LABEL_LENGTH))
-
-    def step() -> None:
-        optimizer.zero_grad()
-        with torch.autocast("cpu", enabled=bfloat16):
-            log_probs, lengths = network(torch.from_numpy(batch.images), torch.from_numpy(batch.widths))
-        label_lengths = torch.full_like(lengths, _LABEL_LENGTH)
-        nn.functional.ctc_loss(log_probs.transpose(0, 1), labels, lengths, label_lengths, zero_infinity=True).backward()
-        optimizer.step()
-
-    return step
 
 
 def exported(network: CRNN, config: TrainConfig, int8: bool) -> Network:
@@ -106,7 +57,9 @@ def new_work(config: TrainConfig, lines: list[PreparedLine], task: str, system: 
         augment = Augmenter(config.augmentation.kind, config.preprocessing.height_px)
         return lambda: pad_lines([augment(line, 0) for line in pixels])
     if task == "training":
-        return training_step(network, batch, system == "bfloat16")
+        labels = list(torch.randint(1, len(_ALPHABET), (len(lines), _LABEL_LENGTH)))
+        images, widths = torch.from_numpy(batch.images), torch.from_numpy(batch.widths)
+        return partial(training_step(network, system == "bfloat16"), images, widths, labels)
     if system == _PLAIN:
         return torch.no_grad()(lambda: network(*map(torch.from_numpy, (batch.images, batch.widths))))
     runner = TorchNetwork(network) if system == "float32" else exported(network, config, "int8" in system)

@@ -1,0 +1,1 @@
+"""One command that tries crnn on a GPU. Each part is a module with `rows(job)`."""
