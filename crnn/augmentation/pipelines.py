@@ -14,6 +14,8 @@ _GRID_WARP_HEIGHT_PX = 80  # the lowest height that the published spacing and de
 class Augmenter:
     """Distorts prepared lines. The result depends on the line and the seeds alone."""
 
+    _masking = 0.0  # for pickles that lack it
+
     def __init__(
         self,
         kind: str | albumentations.BasicTransform | albumentations.BaseCompose,
@@ -53,7 +55,7 @@ class Augmenter:
             "affine": [affine],
             "both": [grid_warp, affine],
             "compact": [HandVariation(warp_strength), stroke_weight],
-            "drift": [HandDrift(warp_strength, width_scale), stroke_weight, Fading(ink_strength, width_scale)],
+            "drift": [HandDrift(warp_strength, width_scale), stroke_weight, Fading(ink_strength, width_scale, 0.5)],
         }
         if isinstance(kind, albumentations.BasicTransform | albumentations.BaseCompose):
             self._pipeline = albumentations.Compose([kind])

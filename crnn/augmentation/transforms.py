@@ -22,7 +22,15 @@ def _smooth_noise(
     return cv2.warpAffine(points.astype(np.float32), to_points, (width, height), flags=flags)
 
 
-class _Remap(albumentations.ImageOnlyTransform):
+class _Transform(albumentations.ImageOnlyTransform):
+    strength = width_scale = 1.0  # for pickles that lack them
+
+    def __init__(self, strength: float = 1.0, width_scale: float = 1.0, p: float = 1.0) -> None:
+        super().__init__(p=p)
+        self.strength, self.width_scale = strength, width_scale
+
+
+class _Remap(_Transform):
     """Subclasses give, for every output pixel, the place in the input that it shows."""
 
     def apply(self, img: np.ndarray, source_x: np.ndarray, source_y: np.ndarray, **params: Any) -> np.ndarray:
@@ -49,10 +57,6 @@ class GridWarp(_Remap):
 class HandVariation(_Remap):
     """Stretch, shear, tilt, shift and grid warp in one resampling. The width changes so that no letter is cut."""
 
-    def __init__(self, strength: float = 1.0, p: float = 1.0) -> None:
-        super().__init__(p=p)
-        self.strength = strength
-
     def get_params_dependent_on_data(self, params: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
         height, width = params["shape"][:2]
         rng = self.random_generator
@@ -75,10 +79,6 @@ class HandDrift(_Remap):
     The width follows from `batch_seed`, which the call gives beside the image. A line that is narrowed by
     `width_scale` moves as it would in its own proportions.
     """
-
-    def __init__(self, strength: float = 1.0, width_scale: float = 1.0, p: float = 1.0) -> None:
-        super().__init__(p=p)
-        self.strength, self.width_scale = strength, width_scale
 
     def get_params_dependent_on_data(self, params: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
         height, width = params["shape"][:2]
@@ -111,12 +111,8 @@ class HandDrift(_Remap):
         return cv2.filter2D(moved, -1, np.array([[-excess, 1 + 2 * excess, -excess]]))
 
 
-class Fading(albumentations.ImageOnlyTransform):
+class Fading(_Transform):
     """Patches of paler ink, in which hairlines break."""
-
-    def __init__(self, strength: float = 1.0, width_scale: float = 1.0, p: float = 0.5) -> None:
-        super().__init__(p=p)
-        self.strength, self.width_scale = strength, width_scale
 
     def get_params_dependent_on_data(self, params: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
         shape, rng, levels = params["shape"][:2], self.random_generator, 90 * self.strength
@@ -131,12 +127,8 @@ class Fading(albumentations.ImageOnlyTransform):
         return cv2.divide(cv2.subtract(img, levels), cv2.convertScaleAbs(levels, alpha=-0.7, beta=255), scale=255)
 
 
-class StrokeWeight(albumentations.ImageOnlyTransform):
+class StrokeWeight(_Transform):
     """Thicker or thinner strokes, by up to about `strength` pixels."""
-
-    def __init__(self, strength: float = 1.0, p: float = 0.5) -> None:
-        super().__init__(p=p)
-        self.strength = strength
 
     def get_params(self) -> dict[str, Any]:
         return {"amount": self.strength * self.py_random.uniform(-0.6, 1.0)}

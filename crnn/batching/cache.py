@@ -160,7 +160,7 @@ def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preproces
             job = partial(threads.submit(job).result) if threads else job
         waiting.append(job)
         index["sources"].append(source_digest(sample, content))
-        if sample.on_page and (placement := sample.on_page[0].placement):
+        if placement := reader.placement_of(sample):
             findings = dict.fromkeys(placement.findings, position) | findings
         if len(waiting) > most_waiting:
             write_next()

@@ -9,7 +9,7 @@ import numpy as np
 
 from crnn.cores import usable_cores
 from crnn.corpora.documents import Document
-from crnn.corpora.page_fitting import fit_to_image
+from crnn.corpora.page_fitting import Placement, fit_to_image
 from crnn.corpora.sample import Problem, Sample
 from crnn.errors import InputError
 from crnn.imaging.cut_outs import without_black_outside
@@ -29,6 +29,7 @@ class LineReader:
     def __init__(self, quiet: bool = False) -> None:
         """`quiet` is for a caller that tells the user itself what was noticed."""
         self._quiet = quiet
+        self.placements: dict[Document, Placement] = {}  # of the pages read so far
         self._source: ImageSource | None = None
         self._pixels: np.ndarray | str = ""  # or why there are none
         self._document: Document | None = None
@@ -50,6 +51,9 @@ class LineReader:
                 sample.id,
             )
         return LineImage(without_black_outside(pixels))
+
+    def placement_of(self, sample: Sample) -> Placement | None:
+        return self.placements.get(sample.on_page[0]) if sample.on_page else None
 
     def picture(self, sample: Sample) -> np.ndarray | PenTrace | None:
         """To be shown. None for a line that cannot be had."""
@@ -99,8 +103,8 @@ class LineReader:
             self._document = document
             frame = document.image.frame() if document.image else None
             try:
-                document.placement, self._regions = fit_to_image(document.page, pixels, frame)
-                document.say_once(() if self._quiet else document.placement.findings)
+                self.placements[document], self._regions = fit_to_image(document.page, pixels, frame)
+                document.say_once(() if self._quiet else self.placements[document].findings)
             except InputError as error:
                 self._regions = str(error)
         if isinstance(self._regions, str):

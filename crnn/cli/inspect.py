@@ -44,7 +44,8 @@ def main(arguments: Sequence[str]) -> int:
 
     options = DataOptions(root=parsed.data, **data_options(parsed))
     corpus = read_corpus(options)
-    facts = check_corpus(corpus, options.split_seed, LineReader(quiet=True).read)
+    reader = LineReader(quiet=True)
+    facts = check_corpus(corpus, options.split_seed, reader.read, reader.placements)
     print(json.dumps(facts, ensure_ascii=False) if parsed.json else "\n".join(_described(facts)))
     if report:
         _write_report(report, parsed.data, corpus, facts)

@@ -81,7 +81,7 @@ def main(arguments: Sequence[str]) -> int:
         logger.info("Estimating from %s characters in %s lines.", f"{sum(map(len, texts)):,}", f"{len(texts):,}")
         lm = estimate(texts, reader.alphabet, parsed.order)
     logger.info("Tuning the weight and the insertion bonus on the validation split.")
-    tuning = tuned(lm, reader.network, model, corpus.split("valid"), parsed.beam_width)
+    tuning = tuned(lm, recognizer, corpus.split("valid"), parsed.beam_width)
     settings = tuning.settings
     with_language_model(model, lm, settings, learned_from).save(parsed.out)
     if parsed.write_arpa:

@@ -14,7 +14,7 @@ from crnn.errors import InputError
 if TYPE_CHECKING:
     from crnn.corpora.sample import Corpus, Sample
     from crnn.formats.model_file import ModelFile
-    from crnn.recognition.recognizer import Result
+    from crnn.recognition.transcription import Result
 
 logger = logging.getLogger(__name__)
 

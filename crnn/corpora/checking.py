@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from crnn.corpora.documents import Document
 from crnn.corpora.files import id_below
 from crnn.corpora.label_checks import repeats
+from crnn.corpora.page_fitting import Placement
 from crnn.corpora.provenance import content_digest
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
 from crnn.corpora.splits import with_training_splits
@@ -39,8 +40,10 @@ def why_unusable(text: str, room: int) -> str | None:
     return "its image is far too narrow for its transcription" if len(text) > room else None
 
 
-def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineImage]) -> dict[str, Any]:
-    """The facts as JSON values, with the splits that training would use."""
+def check_corpus(
+    corpus: Corpus, split_seed: int, read: Callable[[Sample], LineImage], placements: Mapping[Document, Placement]
+) -> dict[str, Any]:
+    """The facts as JSON values, with the splits that training would use. `read` fills `placements`."""
     divided = with_training_splits(corpus, split_seed)
     split_of = {sample.id: sample.split for sample in divided.samples}
     problems = list(corpus.problems)
@@ -93,16 +96,16 @@ def check_corpus(corpus: Corpus, split_seed: int, read: Callable[[Sample], LineI
         "unseen_characters": {
             name: sorted(counts[name].keys() - trained.keys()) for name in SPLITS[1:] if trained and name in counts
         },
-        "notices": [*divided.notices, *_findings(corpus.documents)],
+        "notices": [*divided.notices, *_findings(placements)],
         "problems": [{"id": each.id, "reason": each.reason, "failed": each.failed} for each in problems],
         "unused": [{"file": id_below(corpus.folder, path), "reason": why} for path, why in corpus.unused.items()],
     }
 
 
-def _findings(documents: Sequence[Document]) -> Iterator[str]:
+def _findings(placements: Mapping[Document, Placement]) -> Iterator[str]:
     pages_with = defaultdict(list)
-    for document in documents:
-        for finding in document.placement.findings if document.placement else ():
+    for document, placement in placements.items():
+        for finding in placement.findings:
             pages_with[finding].append(document.name)
     for finding, (first, *others) in pages_with.items():
         yield f"In {first}{f' and {len(others):,} more pages' if others else ''}, {finding}."

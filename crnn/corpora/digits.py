@@ -17,7 +17,7 @@ import numpy as np
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.splits import split_named
 from crnn.errors import InputError
-from crnn.formats.text_files import read_rows
+from crnn.formats.text_files import decode_text, read_rows
 
 _MOST_UNPACKED_BYTES = 2**31  # the largest EMNIST file has a quarter of that
 _IDX_IMAGES = re.compile(r"(?P<name>.*?)[-_.]?images[-_.]idx3[-_.]ubyte")
@@ -88,7 +88,7 @@ def _tables(root: Path, files: dict[str, Path], table: _Table) -> Corpus | None:
 
 def _rows(path: Path) -> Iterator[tuple[int, str]]:
     if path.suffix.lower() == ".gz":
-        rows = list(enumerate(_unpacked(path).decode("utf-8-sig", errors="replace").splitlines(), start=1))
+        rows = list(enumerate(decode_text(_unpacked(path), path).splitlines(), start=1))
     else:
         rows = read_rows(path)
     separators = str.maketrans(',;"', "   ")

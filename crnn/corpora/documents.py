@@ -10,7 +10,6 @@ from urllib.parse import unquote
 import numpy as np
 
 from crnn.corpora.files import folded, without_image_suffix
-from crnn.corpora.page_fitting import Placement
 from crnn.formats.coordinates import box_around
 from crnn.formats.page import Page
 from crnn.imaging.sources import ImageFile
@@ -28,7 +27,6 @@ class Document:
     image: ImageFile | None = None
     why_no_image: str | None = None  # where there is more to say than that it is missing
     copies: Sequence["Document"] = ()  # the other files of the same page
-    placement: Placement | None = None  # once its image has been read
 
     @cached_property
     def image_name(self) -> str:

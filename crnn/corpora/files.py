@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from crnn import storage
-from crnn.imaging.reading import IMAGE_SUFFIXES
+from crnn.imaging.grey import IMAGE_SUFFIXES
 from crnn.imaging.sources import ImageFile, TiffPage
 
 

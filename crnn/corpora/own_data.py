@@ -12,8 +12,8 @@ from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.split_lists import lists_of_its_lines, with_lists
 from crnn.corpora.unused import first_hint
 from crnn.errors import InputError
+from crnn.imaging.grey import UNREADABLE_SUFFIXES
 from crnn.imaging.preprocessing import has_the_size_of_a_page
-from crnn.imaging.reading import UNREADABLE_SUFFIXES
 from crnn.imaging.sources import ImageFile, images_in
 from crnn.text.normalisation import TextNormalisation
 

@@ -38,6 +38,6 @@ def read_true_page(page: Sample) -> tuple[np.ndarray, Sequence[Track]]:
     """Its grey pixels, and its lines on them. Raises InputError."""
     assert isinstance(page.source, ImageSource) and page.on_page
     pixels, document = page.source.grey(), page.on_page[0]
-    document.placement, regions = fit_to_image(document.page, pixels, page.source.frame())
-    document.say_once(document.placement.findings)
+    placement, regions = fit_to_image(document.page, pixels, page.source.frame())
+    document.say_once(placement.findings)
     return pixels, [track for region in regions if (track := track_of(region))]

@@ -15,7 +15,7 @@ import numpy as np
 from crnn.decoding.ngram import END, ROOT, NgramModel, start_token, token_count, unknown_token
 from crnn.errors import InputError
 from crnn.formats.atomic import replacing
-from crnn.formats.text_files import read_text
+from crnn.formats.text_files import decode_text, read_text
 from crnn.text.alphabet import Alphabet
 
 logger = logging.getLogger(__name__)
@@ -119,9 +119,9 @@ def _rows(path: Path) -> list[str]:
     if path.suffix != ".gz":
         return read_text(path).split("\n")
     try:
-        return gzip.decompress(path.read_bytes()).decode("utf-8-sig").split("\n")
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
-        raise InputError(f"Cannot read {path} as gzipped UTF-8 text ({error}). Copy it again.") from None
+        return decode_text(gzip.decompress(path.read_bytes()), path).split("\n")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"Cannot read {path} as gzipped text ({error}). Copy it again.") from None
 
 
 def _parsed(path: Path, token_of: dict[str, int]) -> tuple[list[_Section], list[str]]:

@@ -17,7 +17,7 @@ import numpy as np
 from crnn.errors import InputError
 from crnn.formats.table_columns import columns_named
 from crnn.formats.text_files import read_head, read_text
-from crnn.imaging.reading import IMAGE_SUFFIXES
+from crnn.imaging.grey import IMAGE_SUFFIXES
 
 _SUFFIXES = (".json", ".csv", ".tsv")
 _MARK = re.compile(rb'\A[^\n\[]*\bannotation_id\b|\A\W*\[\s*\{.*"(annotation_id|annotations|completions)"\s*:', re.S)

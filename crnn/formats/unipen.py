@@ -150,7 +150,7 @@ def _segment(text: str, writer: str | None, place: str, components: list[_Compon
 def _entries(path: Path, including: tuple[Path, ...], missing: list[str]) -> Iterator[tuple[str, str, Path, int]]:
     """Each keyword with the text up to the next one, its file and its line."""
     # Documentation holds no labels, so the code page of its prose does not matter.
-    code_page = "latin-1" if path.suffix.lower() in _WITHOUT_STROKES else None
+    code_page = "iso8859-1" if path.suffix.lower() in _WITHOUT_STROKES else None
     before, *pieces = _KEYWORD.split(decode_text(read_bytes(path), path, code_page))
     line = 1 + before.count("\n")
     for keyword, text in zip(pieces[::2], pieces[1::2], strict=True):

@@ -13,8 +13,8 @@ from PIL import Image
 
 from crnn import storage
 from crnn.errors import InputError
-from crnn.imaging import reading
 from crnn.imaging.frames import Frame
+from crnn.imaging.grey import plainest
 from crnn.imaging.sources import ImageFile
 
 MAX_PDF_PIXELS = 100_000_000  # a page that would have more is drawn smaller
@@ -38,7 +38,7 @@ class PdfPage(ImageFile):
         return np.asarray(self._drawn(grey=True))
 
     def picture(self) -> Image.Image:
-        return reading.plainest(self._drawn(grey=False))
+        return plainest(self._drawn(grey=False))
 
     def frame(self) -> Frame | None:
         try:

@@ -15,7 +15,7 @@ from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
 from crnn import storage
 from crnn.errors import InputError
-from crnn.imaging import reading
+from crnn.imaging import grey
 from crnn.imaging.frames import Frame
 
 _NEW_SUBFILE_TYPE, _THUMBNAIL_OR_MASK = 254, 0b101
@@ -46,16 +46,16 @@ class ImageSource(ABC):
             _refuse_too_large(image)
             if image.width * image.height > _LARGE_PIXELS:
                 image.draft("L", image.size)  # a JPEG stores its grey apart, which decodes in half the time
-            return reading.grey_of(image)
+            return grey.grey_of(image)
 
     def picture(self) -> Image.Image:
         """Upright, and in colour if it has any: of the mode 1, L or RGB. Raises InputError."""
         with self._image() as image:
             _refuse_too_large(image)
             if image.mode.startswith(("I", "F")) or image.has_transparency_data or image.mode == "LAB":
-                return Image.fromarray(reading.grey_of(image))
+                return Image.fromarray(grey.grey_of(image))
             image.load()
-            return reading.plainest(ImageOps.exif_transpose(image) or image)
+            return grey.plainest(ImageOps.exif_transpose(image) or image)
 
     def frame(self) -> Frame | None:
         """From the header alone. None for an image that cannot be read, which `grey` will explain."""
@@ -81,13 +81,13 @@ class ImageSource(ABC):
             with warnings.catch_warnings(), self.open() as stream:
                 warnings.simplefilter("ignore")  # about size, which we check, and about damaged EXIF tags
                 is_empty = not stream.read(1)
-                with Image.open(stream, formats=reading.FORMATS) as image:
+                with Image.open(stream, formats=grey.FORMATS) as image:
                     self._seek(image)
                     yield image
         except FileNotFoundError:
             raise InputError(f"{self} does not exist") from None
         except Image.DecompressionBombError:
-            limit = f"the limit of {reading.MAX_IMAGE_PIXELS:,} pixels"
+            limit = f"the limit of {grey.MAX_IMAGE_PIXELS:,} pixels"
             raise InputError(f"{self} has more than {limit}; scale it down") from None
         except UnidentifiedImageError:
             cause = "an empty file" if is_empty else "not an image in a supported format; convert it to PNG or JPEG"
@@ -146,7 +146,7 @@ def images_in(path: Path) -> list[ImageFile]:
 
 
 def _refuse_too_large(image: Image.Image) -> None:
-    if image.width * image.height > reading.MAX_IMAGE_PIXELS:
+    if image.width * image.height > grey.MAX_IMAGE_PIXELS:
         raise Image.DecompressionBombError
 
 

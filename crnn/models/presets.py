@@ -39,7 +39,7 @@ class ModelConfig:
     network: str | None = None
     """A network of your own as MODULE:CLASS, made as CLASS(class_count, height_px). The preset then gives only the
     defaults for the lines' height and for the recipe."""
-    keywords: dict[str, Any] = field(default_factory=dict, hash=False)
+    keywords: dict[str, Any] | None = field(default=None, hash=False)
     """Further arguments for model.network, such as {layers: 4}."""
 
     def __post_init__(self) -> None:

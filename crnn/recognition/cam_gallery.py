@@ -12,7 +12,8 @@ from crnn.decoding.best_path import best_path
 from crnn.formats.atomic import write_atomically
 from crnn.imaging.lines import PreparedLine
 from crnn.recognition.cam import ActivationMaps
-from crnn.recognition.networks import frame_log_probs
+from crnn.recognition.ctc import CtcReader
+from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.text.direction import to_visual
 
@@ -54,7 +55,7 @@ def _own_characters(maps: ActivationMaps, sample: Sample, line: PreparedLine) ->
     """From left to right, those of the transcription, or else those that the network reads."""
     text = to_visual(maps.model.header.text.apply(sample.text or ""))
     if not text:
-        [log_probs] = frame_log_probs(TorchNetwork(maps.network), [line.pixels])
+        [log_probs] = Recognizer(maps.model, CtcReader(TorchNetwork(maps.network), maps.model)).frames([line.pixels])
         text = "".join(maps.alphabet[each.label - 1] for each in best_path(log_probs))
     known = [character for character in dict.fromkeys(text) if character in maps.alphabet and character != " "]
     return "".join(known[:_MOST_DEFAULT_ROWS])

@@ -1,9 +1,9 @@
 """Scoring a recogniser on transcribed lines."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,16 +14,26 @@ from crnn.evaluation.conventions import Scoring
 from crnn.evaluation.references import transcribed
 from crnn.evaluation.scores import Score, score
 from crnn.evaluation.summary import conditions
+from crnn.formats.model_file import ModelFile
 from crnn.progress import track
-from crnn.recognition.onnx_network import OnnxNetwork
-from crnn.recognition.recognizer import Recognizer
-from crnn.recognition.transcription import Transcription
+from crnn.recognition.transcription import Result, Transcription
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
 logger = logging.getLogger(__name__)
 
 _REPORTED_RANKS = (1, 2, 3, 5, 10, 20, 50, 100)
+
+
+class Reader(Protocol):
+    """What is needed of a `Recognizer`."""
+
+    model: ModelFile
+
+    @property
+    def library(self) -> str: ...
+    def results(self, samples: Iterable[Sample], options: ReadingOptions) -> Iterator[Result]: ...
+    def decoder_settings(self, options: ReadingOptions) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,7 @@ class Evaluation:
 
 
 def evaluate(
-    recognizer: Recognizer,
+    recognizer: Reader,
     samples: Sequence[Sample],
     options: ReadingOptions,
     split: str,
@@ -67,13 +77,12 @@ def evaluate(
         summary["top_k"] = _top_k(scored, transcriptions, scoring, options.nbest)
     if any(line.rejected for line in transcriptions):
         summary["rejection"] = _rejection(scored, transcriptions)
-    library = "onnxruntime" if isinstance(getattr(recognizer.engine, "network", None), OnnxNetwork) else "torch"
     summary |= {
         "unreadable": [line.id for line in transcriptions if line.error],
         "unseen_characters": unseen,
         "lines_seen_in_training": seen,
         "decoder": recognizer.decoder_settings(options),
-        **conditions(split, scoring, header.text, [library]),
+        **conditions(split, scoring, header.text, [recognizer.library]),
     }
     return Evaluation(labelled, references, transcriptions, scored, summary)
 

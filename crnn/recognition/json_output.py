@@ -6,8 +6,7 @@ import re
 from typing import Any
 
 from crnn.imaging.sources import ImageSource
-from crnn.recognition.recognizer import Result
-from crnn.recognition.transcription import TextSpan, Transcription
+from crnn.recognition.transcription import Result, TextSpan, Transcription
 
 
 def json_row(result: Result) -> str:

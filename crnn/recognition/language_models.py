@@ -20,9 +20,8 @@ from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
 from crnn.progress import track
 from crnn.recognition.ctc import LM_PART
-from crnn.recognition.networks import Network, frame_log_probs
+from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.transcription import line_text
-from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
 logger = logging.getLogger(__name__)
@@ -40,13 +39,13 @@ class Tuning:
     unreadable: int
 
 
-def tuned(lm: NgramModel, network: Network, model: ModelFile, valid: Sequence[Sample], beam_width: int) -> Tuning:
+def tuned(lm: NgramModel, recognizer: Recognizer, valid: Sequence[Sample], beam_width: int) -> Tuning:
     """The settings with the fewest character errors on `valid`, or on an even sample of it."""
-    header, alphabet = model.header, Alphabet(model.header.alphabet)
+    header, alphabet = recognizer.model.header, recognizer.ctc.alphabet
     labelled = [sample for sample in valid if sample.text is not None]
     characters = sum(len(sample.text or "") for sample in labelled)
     samples = labelled[:: 1 + characters // _TUNING_CHARACTERS]
-    known = trained_on(model)
+    known = trained_on(recognizer.model)
     if seen := sum(label_digest(sample) in known for sample in samples):
         logger.warning("The network was trained on %d validation lines, so the tuned weight may be too low.", seen)
 
@@ -59,7 +58,7 @@ def tuned(lm: NgramModel, network: Network, model: ModelFile, valid: Sequence[Sa
             "Give more lines, or name some in valid.txt with --data.splits."
         )
     references = [reference for reference, _ in lines]
-    outputs = frame_log_probs(network, [pixels for _, pixels in lines])
+    outputs = recognizer.frames([pixels for _, pixels in lines])
 
     def cer_with(settings: DecoderSettings) -> float:
         decoder = Decoder(alphabet, settings, lm)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +24,9 @@ from crnn.imaging.reading import ImageLike, read_grey
 from crnn.imaging.sources import images_in
 from crnn.recognition.ctc import CtcReader
 from crnn.recognition.engines import Engine, load_engine
-from crnn.recognition.transcription import Transcription, transcription_of
+from crnn.recognition.networks import frame_log_probs
+from crnn.recognition.onnx_network import OnnxNetwork
+from crnn.recognition.transcription import Result, Transcription, transcription_of
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
@@ -38,13 +40,6 @@ CHUNK_LINES = 256  # sorted by width together; memory stays the same however man
 _FIRST_CHUNK_LINES = 32  # few, since the network waits while they are prepared
 
 LexiconLike = str | os.PathLike[str] | Iterable[str]  # a file, or its entries
-
-
-@dataclass(frozen=True)
-class Result:
-    sample: Sample
-    line: Prepared | None  # None where the image could not be read
-    transcription: Transcription
 
 
 class Recognizer:
@@ -91,7 +86,7 @@ class Recognizer:
 
     def evaluate(self, data: str | Path, split: str = "test", **data_options: Any) -> "Score":
         """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
-        from crnn.recognition.evaluating import evaluate  # it imports this module
+        from crnn.recognition.evaluating import evaluate  # reading needs none of its libraries
 
         corpus = read_corpus_for(self.model, str(data), data_options)
         report(corpus)
@@ -108,6 +103,21 @@ class Recognizer:
         [sample] = samples_of([image])
         line = header.preprocessing.apply(LineReader().read(sample))
         return transcription_of(sample.id, self.engine.align(line, to_visual(header.text.apply(text))), line, header)
+
+    @property
+    def ctc(self) -> CtcReader:
+        """A network's alphabet and frame grid. Raises InputError for a baseline."""
+        if not isinstance(self.engine, CtcReader):
+            raise InputError(f"Only a network has frames, and this model is of the kind {self.model.header.kind}.")
+        return self.engine
+
+    @property
+    def library(self) -> str:
+        return "onnxruntime" if isinstance(getattr(self.engine, "network", None), OnnxNetwork) else "torch"
+
+    def frames(self, lines: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """[T, classes] log-probabilities for each line of [H, W] prepared pixels, before any decoder."""
+        return frame_log_probs(self.ctc.network, lines)
 
     def lexicon_entries(self, lexicon: LexiconLike | None) -> tuple[str, ...] | None:
         """A file's or a list's words as ReadingOptions takes them. The latest list is prepared only once."""
@@ -152,7 +162,8 @@ class Recognizer:
             workers = self.engine.network.preparers if isinstance(self.engine, CtcReader) else None
             lines = reader.prepare_all(chunk, self.model.header.preprocessing, workers)
             # The network works on these while the earlier ones are decoded and the next ones prepared.
-            started = self.read_prepared(chunk, lines, options)
+            results = self.read_prepared(chunk, lines, options)
+            started = (replace(each, placement=reader.placement_of(each.sample)) for each in results)
             yield from earlier
             earlier, size = started, min(2 * size, CHUNK_LINES)
         yield from earlier

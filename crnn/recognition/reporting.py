@@ -49,7 +49,7 @@ def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) 
         if not isinstance(recognizer.engine, CtcReader):
             return None
         prepared = LineReader().prepare(evaluation.samples[line], recognizer.model.header.preprocessing)
-        return activations_along(prepared, recognizer.engine) if isinstance(prepared, PreparedLine) else None
+        return activations_along(prepared, recognizer) if isinstance(prepared, PreparedLine) else None
 
     readings = evaluation.transcriptions
     remarks = {line: each.error or "rejected" for line, each in enumerate(readings) if each.error or each.rejected}

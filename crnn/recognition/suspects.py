@@ -11,8 +11,6 @@ from crnn.formats.atomic import write_atomically
 from crnn.formats.id_rows import printable_id
 from crnn.formats.text_files import read_rows
 from crnn.imaging.lines import PreparedLine
-from crnn.recognition.ctc import CtcReader
-from crnn.recognition.networks import frame_log_probs
 from crnn.recognition.recognizer import CHUNK_LINES, Recognizer
 from crnn.recognition.transcription import line_text
 from crnn.text.direction import to_visual
@@ -35,10 +33,9 @@ def ranked_suspects(recognizer: Recognizer, lines: Iterable[tuple[str, str, Prep
 
 
 def _scored(recognizer: Recognizer, lines: Iterator[tuple[str, str, PreparedLine]]) -> Iterator[Suspect]:
-    reader = recognizer.engine
-    assert isinstance(reader, CtcReader)
+    reader = recognizer.ctc
     while chunk := list(islice(lines, CHUNK_LINES)):
-        frames = frame_log_probs(reader.network, [line.pixels for _, _, line in chunk])
+        frames = recognizer.frames([line.pixels for _, _, line in chunk])
         for (line_id, text, _), log_probs in zip(chunk, frames, strict=True):
             labels = reader.alphabet.encode(to_visual(text))
             loss = -Trellis(log_probs).log_likelihood(labels) / len(labels)

@@ -7,6 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
+from crnn.corpora.page_fitting import Placement
+from crnn.corpora.sample import Sample
 from crnn.decoding.readings import Alternative, Reading, Span
 from crnn.formats.model_file import Header
 from crnn.imaging.lines import Prepared, PreparedLine
@@ -36,6 +38,14 @@ class Transcription:
     alternatives: tuple[Alternative, ...] = ()
     rejected: bool = False
     error: str | None = None  # why the image could not be read; the text is then empty
+
+
+@dataclass(frozen=True)
+class Result:
+    sample: Sample
+    line: Prepared | None  # None where the image could not be read
+    transcription: Transcription
+    placement: Placement | None = None  # of the coordinates of its ALTO or PAGE file
 
 
 def line_text(visual: str, normalisation: TextNormalisation) -> str:

@@ -21,8 +21,7 @@ from crnn.formats.page import Page, TextLine, Word
 from crnn.formats.page_files import filled_copy, page_file
 from crnn.imaging.cutting import corners
 from crnn.imaging.frames import mapped
-from crnn.recognition.recognizer import Result
-from crnn.recognition.transcription import Transcription
+from crnn.recognition.transcription import Result, Transcription
 
 logger = logging.getLogger(__name__)
 
@@ -63,16 +62,14 @@ class PageOutputs:
         """Each file with its path, None for standard output. `results` are those of `samples`."""
         remaining = iter(results)
         for path, output in self._outputs.items():
-            read = [(each.sample.on_page, each.transcription) for each in islice(remaining, len(output.samples))]
+            read = list(islice(remaining, len(output.samples)))
             first = output.documents[0]
-            if read and all(transcription.error for _, transcription in read):
+            if read and all(each.transcription.error for each in read):
                 logger.warning("No line of %s could be read, so it gets no copy.", first.path)
             elif first.format == self._form:
-                lines = [_in_its_file(*place, transcription) for place, transcription in read if place]
-                yield self._targets[path], filled_copy(first.path, lines)
+                yield self._targets[path], filled_copy(first.path, list(map(_in_its_file, read)))
             else:
-                page = _in_pixels(first, {place[1]: transcription for place, transcription in read if place})
-                yield self._targets[path], page_file(page, self._form)
+                yield self._targets[path], page_file(_in_pixels(first, read), self._form)
         next(remaining, None)  # ends the progress bar
 
     def _add(self, corpus: Corpus, samples: list[Sample]) -> None:
@@ -127,10 +124,12 @@ def unzipped(path: Path) -> Path:
     return Path(*(part[:-4] if part.lower().endswith(".zip") and part[:-4].strip(".") else part for part in path.parts))
 
 
-def _in_its_file(document: Document, index: int, transcription: Transcription) -> TextLine:
+def _in_its_file(result: Result) -> TextLine:
     """The line with its new words, in the file's own coordinates."""
-    to_file = np.linalg.inv(document.placement.to_image) if document.placement else np.eye(3)
-    return with_text(document.page.lines[index], transcription, to_file)
+    assert result.sample.on_page
+    document, index = result.sample.on_page
+    to_file = np.linalg.inv(result.placement.to_image) if result.placement else np.eye(3)
+    return with_text(document.page.lines[index], result.transcription, to_file)
 
 
 def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray) -> TextLine:
@@ -141,9 +140,10 @@ def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray)
     return replace(line, text=transcription.text, confidence=transcription.confidence, words=words)
 
 
-def _in_pixels(document: Document, transcriptions: Mapping[int, Transcription]) -> Page:
+def _in_pixels(document: Document, results: list[Result]) -> Page:
     """The page on its upright image, whatever unit and size its file has."""
-    page, placement = document.page, document.placement
+    page, placement = document.page, results[0].placement if results else None
+    transcriptions = {each.sample.on_page[1]: each.transcription for each in results if each.sample.on_page}
     to_image = placement.to_image if placement else np.eye(3)
     lines = {}
     for index, line in enumerate(page.lines):

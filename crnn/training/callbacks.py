@@ -17,11 +17,12 @@ from typing import Any
 import numpy as np
 import torch
 from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import WeightAveraging
 
 from crnn.errors import InputError
 from crnn.formats.model_file import ModelFile
 from crnn.training.checkpoints import Checkpoint, RunState
-from crnn.training.config import Budget, TrainConfig
+from crnn.training.config import Budget, Plan, TrainConfig
 from crnn.training.run_folder import RunFolder
 from crnn.training.trainer import STOP_SIGNALS
 
@@ -71,21 +72,22 @@ class StopRequest(Callback):
 class Progress(Callback):
     """Keeps the run's state, and ends the run with its budget or its patience. It comes before those that read it."""
 
-    def __init__(self, run: RunState, budget: Budget, patience: int | None, request: StopRequest) -> None:
-        self.run, self.budget = run, budget
+    def __init__(self, run: RunState, patience: int | None, request: StopRequest) -> None:
+        self.run, self.plan = run, Plan(Budget())
         self.batches_in_epoch = 1
         self.loss = 0.0  # of the latest batch
         self.has_stepped = False  # after the latest batch, unless gradients are still being accumulated
         self.is_best = False  # at the latest validation
-        self.keeps_last = False  # whatever its score
-        self.epochs_between_saves = 1
         self.stop_signal = 0  # that any rank has got
         self._patience, self._request = patience, request
         self._started_at = 0.0
 
+    def follow(self, plan: Plan, batches_in_epoch: int) -> None:
+        self.plan, self.batches_in_epoch = plan, batches_in_epoch
+
     def used_share(self) -> float:
         run = self.run
-        return self.budget.used_share(run.elapsed_s, run.epoch + run.batch / self.batches_in_epoch, run.step)
+        return self.plan.budget.used_share(run.elapsed_s, run.epoch + run.batch / self.batches_in_epoch, run.step)
 
     @property
     def is_finished(self) -> bool:
@@ -111,7 +113,8 @@ class Progress(Callback):
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
         run, cer = self.run, module.error
         # Of equals, the one trained longer.
-        self.is_best = not trainer.sanity_checking and (run.best_cer is None or cer <= run.best_cer or self.keeps_last)
+        is_better = run.best_cer is None or cer <= run.best_cer or self.plan.keeps_last
+        self.is_best = is_better and not trainer.sanity_checking
         if not trainer.sanity_checking:
             run.stale_validations = 0 if run.best_cer is None or cer < run.best_cer else run.stale_validations + 1
             trainer.should_stop |= self.is_finished
@@ -202,6 +205,14 @@ class CpuThreads(Callback):
             torch.set_num_threads(self._before)
 
 
+class MovingAverage(WeightAveraging):
+    """Lightning would keep it where the module lies before training, and so copy a GPU's weights at each step."""
+
+    def setup(self, trainer: Trainer, *arguments: Any, **options: Any) -> None:
+        self._device = trainer.strategy.root_device
+        super().setup(trainer, *arguments, **options)
+
+
 class ValidatedModel(Callback):
     """Keeps the weights that a validation has scored. It comes before any callback that swaps an average out again."""
 
@@ -261,7 +272,7 @@ class SaveLast(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, _: Any) -> None:
         progress = self._progress
-        if self._is_due or trainer.should_stop or progress.run.epoch % progress.epochs_between_saves == 0:
+        if self._is_due or trainer.should_stop or progress.run.epoch % progress.plan.epochs_between_saves == 0:
             self._save(trainer)
 
     def _save(self, trainer: Trainer) -> None:

@@ -192,6 +192,16 @@ class Budget:
         return " or ".join(f"{limit:g} {unit}{'s' * (limit != 1)}" for limit, unit in limits if limit) or "no limit"
 
 
+@dataclass(frozen=True)
+class Plan:
+    """What a run settles once it knows its data."""
+
+    budget: Budget
+    keeps_last: bool = False  # the last model, whatever its score
+    epochs_between_validations: int = 1
+    epochs_between_saves: int = 1
+
+
 def _seconds(value: object) -> float | None:
     if value is None:
         return None

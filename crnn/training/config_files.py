@@ -37,6 +37,10 @@ _FREE_KEYS = {
     "out", "init", "checkpoint_minutes", "data.root", "data.splits", "batch.workers", "trainer.accelerator",
     "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices", "check_labels", "model.network",
 }  # fmt: skip
+_NOT_FOR_FINDERS = (
+    "batch.max_pixels", "batch.by_width", "batch.scale", "optimizer.loss_per", "optimizer.shortcut_weight",
+    "optimizer.rate_pixels", "data.level",
+)  # fmt: skip
 _KEYWORDS = "model.keywords"  # one value, whatever it holds
 _LIMITS = {"optimizer.patience", *(f"trainer.{key}" for key in BUDGET_KEYS)}
 
@@ -72,8 +76,12 @@ def load_config(
     for key in options if resolved.model.network else ():
         if key.startswith(("model.encoder", "model.stack", "model.start_with")):
             raise InputError(f"{origin}: {key} has no effect on a network of your own. Use model.keywords.")
-    if resolved.kind == FINDER_KIND and resolved.batch.scale != 1:
-        raise InputError(f"{origin}: batch.scale has no effect on a line finder. Set batch.size instead.")
+    if resolved.kind == FINDER_KIND:
+        now, usual = (flattened(plain(each)) for each in (resolved, for_finder(is_adapted=False)))
+        for key in (key for key in _NOT_FOR_FINDERS if key in given and now[key] != usual[key]):
+            if key in options or Path(str(config)).name != CONFIG_NAME:  # a run's own config must go on opening
+                raise InputError(f"{origin}: {key} has no effect on a line finder. Remove it.")
+            logger.warning("%s: %s has no effect on a line finder.", origin, key)
     if not is_resumed and "trainer.max_epochs" in defaults:
         trainer = UsualBudget(resolved.trainer)
         trainer.usual_epochs = defaults["trainer.max_epochs"]

@@ -17,8 +17,7 @@ from crnn.layout.drawing import drawn_page
 from crnn.layout.network import FinderNetwork
 from crnn.layout.settings import BASELINE, MAP_STEP_PX
 from crnn.models.protocol import load_weights
-from crnn.training.callbacks import Progress
-from crnn.training.config import Budget, TrainConfig
+from crnn.training.config import Budget, Plan, TrainConfig
 from crnn.training.finder_data import CropBatch, FinderData
 from crnn.training.finder_module import FinderModule
 from crnn.training.samplers import EpochBatches
@@ -64,12 +63,13 @@ class FinderTask:
         description = with_provenance(ModelFile(header, {}), corpus, config.data, config.seed, digests, ())
         return FinderModule(network, description, config.optimizer, bool(corpus.parts))
 
-    def plan(self, progress: Progress, trainer: Trainer, start: ModelFile | None) -> None:
-        is_annealed = self._config.optimizer.schedule == "anneal"
-        if progress.budget == Budget() and is_annealed:
+    def plan(self, trainer: Trainer, start: ModelFile | None) -> Plan:
+        config = self._config
+        budget, is_annealed = Budget.from_trainer_settings(config.trainer), config.optimizer.schedule == "anneal"
+        if budget == Budget() and is_annealed:
             adapting = min(max(_STEPS_FOR_A_PAGE * len(self.data.train), 200), 2000)
-            progress.budget = Budget(steps=8000 if self._config.init is None else adapting)
-        progress.keeps_last = is_annealed and len(self.data.corpus.split("valid")) < _FEWEST_TO_CHOOSE_BY
+            budget = Budget(steps=8000 if config.init is None else adapting)
+        return Plan(budget, keeps_last=is_annealed and len(self.data.corpus.split("valid")) < _FEWEST_TO_CHOOSE_BY)
 
     def described(self, module: Any) -> str:
         return f"{len(self.data.train):,} training and {len(self.data.valid):,} validation pages"

@@ -20,6 +20,7 @@ from crnn.training.callbacks import (
     Diverged,
     FailTogether,
     Interrupted,
+    MovingAverage,
     OpenFolder,
     Progress,
     RationedValidation,
@@ -64,11 +65,13 @@ def fit_network(
     for kind, reason in _UNSUITED.items():
         if any(isinstance(each, kind) for each in users_callbacks):
             raise InputError(f"train() cannot take {kind.__name__}: {reason}. Give it to a Trainer of your own.")
-    if sum(isinstance(each, callbacks.WeightAveraging) for each in users_callbacks) + bool(config.weight_average) > 1:
+    if config.weight_average:
+        users_callbacks = [*users_callbacks, MovingAverage(multi_avg_fn=get_ema_multi_avg_fn(config.weight_average))]
+    if sum(isinstance(each, callbacks.WeightAveraging) for each in users_callbacks) > 1:
         raise InputError("A run can keep one average of the weights. Use weight_average or one WeightAveraging.")
     resumed = Checkpoint.load(folder.last_checkpoint) if folder.last_checkpoint.exists() else None
     run, request, failure = resumed.state if resumed else RunState(), StopRequest(), FailTogether()
-    progress = Progress(run, Budget.from_trainer_settings(config.trainer), config.optimizer.patience, request)
+    progress = Progress(run, config.optimizer.patience, request)
     task = new_task(config, resumed.in_its_order(corpus) if resumed else corpus)
 
     def fill_folder() -> None:
@@ -83,9 +86,8 @@ def fit_network(
         return Checkpoint.of(trainer, module, run, config_values(config), fingerprint_json, users_callbacks)
 
     has_own_bar = any(isinstance(each, callbacks.ProgressBar) for each in users_callbacks)
-    is_rationed = (
-        progress.budget.seconds and not config.optimizer.patience and "check_val_every_n_epoch" not in settings
-    )
+    may_skip_validations = not config.optimizer.patience and "check_val_every_n_epoch" not in settings
+    is_rationed = may_skip_validations and Budget.from_trainer_settings(config.trainer).seconds
     console = ConsoleLog(progress, task.unit, config.trainer.get("enable_progress_bar", True) and not has_own_bar)
     board = TensorBoardLog(progress, console, task, folder.path)
     cores, validated = CpuThreads(), ValidatedModel()
@@ -112,25 +114,21 @@ def fit_network(
         }
     )
     device = str(trainer.strategy.root_device)
-    if config.weight_average:  # only now is the device known, and an average on another would be copied at each step
-        average = callbacks.WeightAveraging(device, multi_avg_fn=get_ema_multi_avg_fn(config.weight_average))
-        users_callbacks = [*users_callbacks, average]
-        trainer.callbacks.insert(trainer.callbacks.index(validated) + 1, average)  # type: ignore[attr-defined]
 
     # The data is prepared only now, so that a mistake in the Trainer's settings does not wait for it.
     start = resumed.model if resumed else read_model_file(config.init) if config.init else None
     config = task.suited_to(trainer)
-    progress.budget = Budget.from_trainer_settings(config.trainer)
     module, fingerprint = task.new_module(start), task.fingerprint()
     fingerprint_json = json.dumps(fingerprint)
-    module.used_share = progress.used_share
-    task.batches.limit = config.trainer.get("limit_train_batches") or 1.0
+    module.anneal_over(progress.used_share)
+    task.batches.restrict(config.trainer.get("limit_train_batches") or 1.0, resumed_at=(run.epoch, run.batch))
     if resumed:
         resumed.require_same(fingerprint, trainer.world_size, folder.path)
         resumption.prepare(resumed, module, trainer)
-        task.batches.resumed_at = run.epoch, run.batch
-    progress.batches_in_epoch = task.batches.count_in(run.epoch, trainer.world_size)
-    task.plan(progress, trainer, start)
+    plan = task.plan(trainer, start)
+    progress.follow(plan, task.batches.count_in(run.epoch, trainer.world_size))
+    if may_skip_validations:
+        trainer.check_val_every_n_epoch = plan.epochs_between_validations
     if progress.is_finished:
         logger.info("The run in %s has already finished.", folder.path)
         return device, task
@@ -142,7 +140,7 @@ def fit_network(
         for part in (cores, request, console, board, failure):
             after_fitting.callback(part.close)
         trainer.fit(module, datamodule=task.data, ckpt_path=folder.last_checkpoint if resumed else None)
-    if run.best_cer is not None and not progress.keeps_last:
+    if run.best_cer is not None and not plan.keeps_last:
         logger.info("The best model is from epoch %d.", run.best_epoch)
     return device, task
 
@@ -165,7 +163,7 @@ def _announce(
     )
     recipe = f"Recipe: {config.recipe}. " if config.kind == "crnn" else ""
     stopping = f"; stops after {patience} validations without a gain" if patience else ""
-    logger.info(f"{recipe}Budget: {progress.budget}{stopping}.")
+    logger.info(f"{recipe}Budget: {progress.plan.budget}{stopping}.")
     if run.step:
         logger.info(f"Resuming at step {run.step:,}, in epoch {run.epoch + 1}.")
     logger.info(f"Watch with: tensorboard --logdir {folder.path}")

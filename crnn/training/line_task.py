@@ -22,8 +22,7 @@ from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 from crnn.training import fine_tuning
 from crnn.training.batch_scale import MOST_SCALE, chosen_scale
-from crnn.training.callbacks import Progress
-from crnn.training.config import SCALED_EPOCHS, Budget, TrainConfig
+from crnn.training.config import SCALED_EPOCHS, Budget, Plan, TrainConfig
 from crnn.training.datamodule import LineDataModule, TrainingBatch
 from crnn.training.module import CtcModule, min_width_px
 from crnn.training.named_networks import new_network, optimizer_keywords
@@ -94,7 +93,7 @@ class LineTask:
         torch.manual_seed(config.seed)
         network: torch.nn.Module
         if self._network:
-            network = new_own_network(self._network, alphabet.class_count, height_px, config.model.keywords)
+            network = new_own_network(self._network, alphabet.class_count, height_px, config.model.keywords or {})
             grid = measured_grid(network, height_px, alphabet.class_count)
         else:
             network, grid = new_network(config, alphabet.class_count), config.model.architecture.grid
@@ -108,28 +107,27 @@ class LineTask:
             misfit = f"The network in {config.init or config.out} is not the one in the config. {remedy}."
             take_weights(network, alphabet.class_count, start, misfit)
         module = CtcModule(network, alphabet.characters, **optimizer_keywords(config))
-        module.network_keywords = config.model.keywords
+        module.network_keywords = config.model.keywords or {}
         if start:
             module.continue_from(start)
         return module
 
-    def plan(self, progress: Progress, trainer: Trainer, start: ModelFile | None) -> None:
-        config, data = self._config, self.data
-        is_annealed, is_fine_tuning = config.optimizer.schedule == "anneal", fine_tuning.applies(config, start)
-        if progress.budget == Budget() and is_annealed:
-            progress.budget = (
-                fine_tuning.usual_budget(len(data.lines.train)) if is_fine_tuning else self._budget(config)
-            )
-        epochs = 1  # between validations
-        if is_fine_tuning:
-            progress.keeps_last = is_annealed and fine_tuning.keeps_last_model(data.lines)
-            epochs = fine_tuning.epochs_between_validations(data.lines)
-        elif start is None and data.corpus.layout != "synthetic" and not self._network:
-            fine_tuning.suggest_pretrained(data.lines)
+    def plan(self, trainer: Trainer, start: ModelFile | None) -> Plan:
+        config, lines = self._config, self.data.lines
+        budget, keeps_last, between_validations, between_saves = self._budget(config), False, 1, 1
+        if fine_tuning.applies(config, start):
+            between_validations = fine_tuning.epochs_between_validations(lines)
+            if config.optimizer.schedule == "anneal":
+                keeps_last = fine_tuning.keeps_last_model(lines)
+                if Budget.from_trainer_settings(config.trainer) == Budget():
+                    budget = fine_tuning.usual_budget(len(lines.train))
+        elif start is None and self.data.corpus.layout != "synthetic" and not self._network:
+            fine_tuning.suggest_pretrained(lines)
         if config.batch.scale != 1:  # an epoch of a small corpus may then be quicker than validating and saving
-            epochs = progress.epochs_between_saves = math.ceil(_STEPS_TO_VALIDATE / progress.batches_in_epoch)
-        if "check_val_every_n_epoch" not in config.trainer and not config.optimizer.patience:
-            trainer.check_val_every_n_epoch = epochs
+            between_validations = between_saves = math.ceil(
+                _STEPS_TO_VALIDATE / self.batches.count_in(0, trainer.world_size)
+            )
+        return Plan(budget, keeps_last, between_validations, between_saves)
 
     def described(self, module: CtcModule) -> str:
         lines = self.data.lines

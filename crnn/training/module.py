@@ -1,7 +1,7 @@
 """The Lightning module: CTC loss in training, best-path error rates in validation and test."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import Callback, LightningModule
-from pytorch_lightning.callbacks import BackboneFinetuning
 from torch import Tensor, nn
 
 from crnn.corpora.provenance import trained_on
@@ -20,7 +18,6 @@ from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 from crnn.evaluation.by_source import scores_by_source
 from crnn.evaluation.scores import Score
-from crnn.formats.atomic import refuse_existing
 from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_file
 from crnn.formats.records import plain, primitives
 from crnn.imaging.lines import PreparedLine
@@ -30,20 +27,19 @@ from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN, start_with_blanks
 from crnn.models.kernels import is_watched
 from crnn.models.own_networks import KEYWORDS, NetworkLike, with_weights_of
-from crnn.models.protocol import measured_grid, plain_name, take_weights, uncompiled, weights_of
+from crnn.models.protocol import measured_grid, plain_name, take_weights, uncompiled
 from crnn.recognition.ctc import CtcReader
-from crnn.recognition.networks import frame_log_probs
 from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.torch_network import TorchNetwork
 from crnn.recognition.transcription import Transcription, line_text
 from crnn.text.alphabet import BLANK, Alphabet
 from crnn.text.direction import to_visual
+from crnn.training.base_module import NetworkModule
 from crnn.training.config import OptimizerConfig
 from crnn.training.config_files import unknown_key
 from crnn.training.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
-from crnn.training.optimizers import annealed, batch_factor, clip_gradients, new_optimizer, set_rate
+from crnn.training.optimizers import batch_factor
 from crnn.training.recipes import FAST_OPTIMIZER
-from crnn.training.trainer import used_share_of
 
 logger = logging.getLogger(__name__)
 # Pickles of whole modules may name these classes by this module.
@@ -63,30 +59,22 @@ class _Transcriptions(list[Transcription]):
         return self
 
 
-class CtcModule(LightningModule):
+class CtcModule(NetworkModule):
     """Trains `network`, any `LineNetwork` with a class for the blank and one for each character of `alphabet`.
 
     The keywords are `--optimizer.*` keys, such as `learning_rate`, and default to the `fast` recipe's.
     """
 
-    settings = FAST_OPTIMIZER  # for a subclass that sets learning_rate before it calls __init__
     network_keywords: Mapping[str, Any] = {}  # that a run has made a user's network with
-    _stored_groups: list[int] | None = None  # the sizes of the optimiser's groups in the checkpoint being resumed
 
     def __init__(self, network: nn.Module, alphabet: str, **optimizer: Any) -> None:
-        super().__init__()
-        self.network = network
+        super().__init__(network, _optimizer_settings(optimizer))
         self.alphabet = Alphabet(alphabet)
-        self.settings = _optimizer_settings(optimizer)
         settings = {key: value for key, value in asdict(self.settings).items() if key != "patience"}
         self.save_hyperparameters(primitives({"alphabet": alphabet, **settings}))
         self.scored: dict[str, ScoredLine] = {}  # by id, in the latest validation or test
         self.score = Score.between([], [])  # of those lines
-        self.source_rates: dict[str, float] = {}  # the CER of each source, where there are several
         self.valid_loss: float | None = None
-        self.used_share: Callable[[], float] | None = None  # of a budget that the Trainer does not know
-        self._description: ModelFile | None = None  # the model without its weights, once it has met training lines
-        self.shortcut = None
         if self.settings.shortcut_weight and not self._has_frozen_encoder:
             if self._crnn is None:
                 raise InputError("shortcut_weight needs a CRNN, since the shortcut starts at its encoder. Remove it.")
@@ -121,17 +109,6 @@ class CtcModule(LightningModule):
         """Remember how the weights' model prepared its lines, and which it was trained on. Its decoder is left out."""
         header = replace(model.header, alphabet=self.alphabet.characters, decoder={})
         self._description = ModelFile(header, {}).with_part("provenance", model.part("provenance"))
-
-    def model_file(self) -> ModelFile:
-        return self._described().with_part("network", weights_of(self.network.state_dict()))
-
-    def save(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write the present weights as a model file. Of several ranks, only the first writes."""
-        if self.global_rank == 0:
-            path = Path(path).expanduser()
-            if not overwrite:
-                refuse_existing(path)
-            self.model_file().save(path)
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -176,15 +153,6 @@ class CtcModule(LightningModule):
                 "gradients. Use 16-mixed, unless your network runs them outside autocast."
             )
 
-    def on_train_batch_start(self, batch: TrainingBatch, batch_idx: int) -> None:
-        if self.trainer.lr_scheduler_configs or type(self).configure_optimizers is not CtcModule.configure_optimizers:
-            return  # a callback's scheduler sets the rate, and so does a subclass with an optimiser of its own
-        factor = 1.0
-        if self.settings.schedule == "anneal":
-            share = self.used_share() if self.used_share else used_share_of(self.trainer, batch_idx)
-            factor = 1.0 if share is None else annealed(share)
-        set_rate(self.trainer.optimizers[0], self._highest_rate() * factor)
-
     def _highest_rate(self) -> float:
         """Callbacks may change the batch and its accumulation at any time."""
         trainer = self.trainer
@@ -220,23 +188,6 @@ class CtcModule(LightningModule):
         if self.settings.loss_per == "character":
             losses = losses / counts.to(device, non_blocking=True)
         return losses.mean().to(log_probs.device)
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        optimizer, stored = new_optimizer(self, self.network, self.settings), self._stored_groups
-        self._stored_groups = None
-        if stored and stored != [len(group["params"]) for group in optimizer.param_groups]:
-            # Format 2 left attention's input weights to AdamW, and such a checkpoint goes on as it began.
-            earlier = new_optimizer(self, self.network, self.settings, with_attention=False)
-            return earlier if stored == [len(group["params"]) for group in earlier.param_groups] else optimizer
-        return optimizer
-
-    def configure_gradient_clipping(
-        self,
-        optimizer: torch.optim.Optimizer,
-        gradient_clip_val: float | None = None,
-        gradient_clip_algorithm: Any = None,
-    ) -> None:
-        clip_gradients(self, self.settings, optimizer, gradient_clip_val, gradient_clip_algorithm)
 
     def train(self, mode: bool = True) -> "CtcModule":
         super().train(mode)
@@ -277,7 +228,7 @@ class CtcModule(LightningModule):
                 inked[sample.id] = line.pixels
             elif isinstance(line, Problem) and self.trainer.state.fn != "fit":
                 logger.warning("%s: %s", line.id, line.reason)
-        scores = frame_log_probs(self._reading_network(), list(inked.values()))
+        scores = self._recognizer().frames(list(inked.values()))
         for line_id, log_probs in zip(inked, scores, strict=True):
             reference, loss = self.scored[line_id].reference, None
             wanted = to_visual(reference)
@@ -301,11 +252,7 @@ class CtcModule(LightningModule):
         self._log_rates("test")
 
     def _log_rates(self, split: str) -> None:
-        """Of all ranks' lines together, since a mean of their rates would be another figure."""
-        if self.trainer.world_size > 1:
-            shares: list[Any] = [None] * self.trainer.world_size
-            torch.distributed.all_gather_object(shares, self.scored)
-            self.scored = {line_id: line for share in shares for line_id, line in share.items()}
+        self.scored = self._of_all_ranks(self.scored)
         lines = self.scored.values()
         self.score = Score.between((line.reference for line in lines), (line.text for line in lines))
         if self._has_sources:
@@ -315,29 +262,16 @@ class CtcModule(LightningModule):
         self.log_dict(rates, prog_bar=True, sync_dist=True, reduce_fx="max")  # every rank has the same
 
     def predict_step(self, batch: ReadingBatch, batch_idx: int) -> list[Transcription]:
-        model = ModelFile(self._header, {})
-        recognizer = Recognizer(model, CtcReader(self._reading_network(), model))
-        results = recognizer.read_prepared(batch.samples, batch.lines, ReadingOptions())
+        results = self._recognizer().read_prepared(batch.samples, batch.lines, ReadingOptions())
         return _Transcriptions(result.transcription for result in results)
 
-    def _reading_network(self) -> TorchNetwork:
-        if next(self.network.parameters()).dtype == torch.bfloat16:  # the saved model will be read in float32
-            return TorchNetwork(deepcopy(self.network).float(), self._grid)
-        return TorchNetwork(self if is_watched(self) else self.network, self._grid)
+    def _recognizer(self) -> Recognizer:
+        model, network = ModelFile(self._header, {}), self if is_watched(self) else self.network
+        if next(network.parameters()).dtype == torch.bfloat16:  # the saved model will be read in float32
+            network = deepcopy(self.network).float()
+        return Recognizer(model, CtcReader(TorchNetwork(network, self._grid), model))
 
     # What makes the weights a model
-
-    def configure_callbacks(self) -> list[Callback]:
-        """The first hook of all, and so the place to refuse what would fail later without a reason."""
-        trainer: Any = self.trainer
-        if trainer.state.fn == "fit" and trainer.precision == "16-true":
-            raise InputError("With weights in float16 the optimiser divides by zero. Use the precision 16-mixed.")
-        if any(isinstance(each, BackboneFinetuning) for each in trainer.callbacks) and not hasattr(self, "backbone"):
-            raise InputError(
-                "BackboneFinetuning needs a module with a `backbone`. Subclass BaseFinetuning instead, and freeze "
-                "module.network.encoder there."
-            )
-        return []
 
     def _meet(self, loader: Any) -> TrainingSet | ReadingSet:
         """Check that a loader's lines suit the network, and note how they are prepared."""
@@ -364,11 +298,6 @@ class CtcModule(LightningModule):
                 logger.warning("The data is not prepared as in the model's earlier training: %s.", changes)
         return data
 
-    def _described(self) -> ModelFile:
-        if self._description is None:
-            raise InputError("This module does not know yet how its lines are prepared. Fit it, or load a model.")
-        return self._description
-
     def get_extra_state(self) -> Tensor:
         """In the state dict, so that any checkpoint is a whole model, and DDP's spawned processes hand it back."""
         content = self._description.to_bytes() if self._description else b""
@@ -383,8 +312,7 @@ class CtcModule(LightningModule):
         own, state = {plain_name(name): name for name in self.state_dict()}, checkpoint["state_dict"]
         for name in [name for name in state if own.get(plain_name(name), name) != name]:
             state[own[plain_name(name)]] = state.pop(name)
-        for optimizer in checkpoint.get("optimizer_states", ()):
-            self._stored_groups = [len(group["params"]) for group in optimizer["param_groups"]]
+        super().on_load_checkpoint(checkpoint)
 
     def set_extra_state(self, state: Tensor) -> None:
         if len(state):

@@ -52,7 +52,7 @@ class ConsoleLog(Callback):
         self._task = self._bar.add_task("Training", total=None)
 
     def on_train_start(self, trainer: Trainer, _: Any) -> None:
-        self._bar.update(self._task, total=None if self._progress.budget == Budget() else 1)
+        self._bar.update(self._task, total=None if self._progress.plan.budget == Budget() else 1)
         if self._show_bar and trainer.is_global_zero:
             self._bar.start()
 

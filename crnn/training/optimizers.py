@@ -65,12 +65,7 @@ def _at_once(parameter: Tensor) -> bool | None:
     return parameter.is_cuda or None
 
 
-def clip_gradients(module: Any, settings: OptimizerConfig, optimizer: Any, trainers_limit: Any, algorithm: Any) -> None:
-    """Of a Lightning module. The Trainer's limit comes before the settings'."""
-    if trainers_limit is not None:
-        module.clip_gradients(optimizer, trainers_limit, algorithm)
-        return
-    parameters = list(module.parameters())
+def clip_gradients(parameters: list[nn.Parameter], settings: OptimizerConfig) -> None:
     if settings.clip_value is not None:
         nn.utils.clip_grad_value_(parameters, settings.clip_value, foreach=_at_once(parameters[0]))
     if settings.clip_norm is not None:

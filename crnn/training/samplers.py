@@ -47,9 +47,15 @@ class EpochBatches(RankBatches):
         """`shuffled` gives an epoch's batches, whose numbers are places in `widths`."""
         super().__init__([])
         self._shuffled, self._widths = shuffled, widths
-        self.limit: int | float = 1.0  # a count or a share; Lightning's own would count from the point of resuming
-        self.resumed_at = (0, 0)  # an epoch, and how many of its batches are done
+        self.restrict(1.0, (0, 0))
         self.begin(0)
+
+    def restrict(self, limit: int | float, resumed_at: tuple[int, int]) -> None:
+        """`limit` is a count or a share of each epoch, where Lightning's own would count from the point of resuming.
+
+        `resumed_at` is an epoch, and how many of its batches are done.
+        """
+        self.limit, self.resumed_at = limit, resumed_at
 
     def begin(self, epoch: int) -> None:
         """Lightning asks a loader for its length once, so later epochs are cut into as many batches as this one."""

@@ -8,13 +8,12 @@ from pytorch_lightning import LightningDataModule, Trainer
 
 from crnn.corpora.sample import Problem
 from crnn.formats.model_file import ModelFile
-from crnn.training.callbacks import Progress
-from crnn.training.config import TrainConfig
+from crnn.training.config import Plan, TrainConfig
 from crnn.training.samplers import EpochBatches
 
 
 class Task(Protocol):
-    """Its data is prepared on first use. After a validation, its module has `error`, `rates` and `source_rates`."""
+    """Its data is prepared on first use."""
 
     unit: str  # what a batch holds
 
@@ -35,8 +34,8 @@ class Task(Protocol):
 
     def new_module(self, start: ModelFile | None) -> Any: ...
 
-    def plan(self, progress: Progress, trainer: Trainer, start: ModelFile | None) -> None:
-        """Set the defaults that depend on the amount of data."""
+    def plan(self, trainer: Trainer, start: ModelFile | None) -> Plan:
+        """With the defaults that depend on the amount of data."""
 
     def described(self, module: Any) -> str: ...
 

@@ -31,7 +31,6 @@ from crnn.evaluation import compare, score
 from crnn.imaging.lines import PreparedLine
 from crnn.recognition.ctc import LM_PART
 from crnn.recognition.evaluating import evaluate
-from crnn.recognition.networks import frame_log_probs
 from crnn.text.alphabet import Alphabet
 from scripts.measuring import answer_of_peer, cost_of_command, fastest, head, row
 
@@ -92,7 +91,7 @@ def speed(recognizer: Recognizer, corpus: Corpus, arguments: argparse.Namespace)
     lines = [line.pixels for line in load_lines(samples, header.preprocessing) if isinstance(line, PreparedLine)]
     if len(lines) < len(samples):
         raise InputError("Some lines cannot be read. `crnn inspect` names them.")
-    outputs = frame_log_probs(recognizer.engine.network, lines)
+    outputs = recognizer.frames(lines)
 
     def decode(aligned: bool) -> list[str]:
         decoder, texts = Decoder(alphabet, settings, lm), []

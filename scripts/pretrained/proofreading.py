@@ -12,8 +12,6 @@ from crnn.decoding.best_path import best_path, frames_needed
 from crnn.evaluation.scores import edit_distance
 from crnn.formats.atomic import write_atomically
 from crnn.progress import track
-from crnn.recognition.ctc import CtcReader
-from crnn.recognition.networks import frame_log_probs
 from crnn.recognition.recognizer import CHUNK_LINES
 
 _HIGHEST_LOSS = 1.5
@@ -49,11 +47,11 @@ def proofs_of(lines: Lines, model: Path, store: Path) -> list[Proof]:
 
 
 def _proofread(lines: Lines, model: Path) -> Iterator[Proof]:
-    reader = Recognizer.load(model).engine
-    assert isinstance(reader, CtcReader)
+    recognizer = Recognizer.load(model)
+    reader = recognizer.ctc
     for start in track(range(0, len(lines.train), CHUNK_LINES), "Proofreading"):
         chunk = lines.train[start : start + CHUNK_LINES]
-        frames = frame_log_probs(reader.network, [lines.cache[at].pixels for at in chunk])
+        frames = recognizer.frames([lines.cache[at].pixels for at in chunk])
         for at, log_probs in zip(chunk, frames, strict=True):
             text = lines.texts[at]
             if frames_needed(text) > len(log_probs):

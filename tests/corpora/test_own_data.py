@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from crnn.imaging.reading import FORMATS
+from crnn.imaging.grey import FORMATS
 from tests.corpora.layouts import level_lines, page, read, texts, write
 
 PAGES = {f"data/p{at}.png": None for at in range(3)} | {

@@ -4,7 +4,6 @@ from PIL import Image, ImageOps
 
 from crnn import Recognizer
 from crnn.errors import InputError
-from crnn.imaging import reading
 from crnn.imaging.reading import read_grey
 
 
@@ -77,7 +76,7 @@ def test_a_bad_file_is_named_with_the_cause(damage, cause, line_folder):
 
 
 def test_too_many_pixels_are_refused(line_folder, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_IMAGE_PIXELS", 1000)
+    monkeypatch.setattr("crnn.imaging.grey.MAX_IMAGE_PIXELS", 1000)
     with pytest.raises(InputError, match="limit of 1,000 pixels"):
         read_grey(line_folder / "00.png")
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from crnn import InputError
 from crnn.formats.model_file import read_model_file
 from crnn.layout.settings import BASELINE
 from crnn.layout.targets import target_maps
+from crnn.training import load_config
 from crnn.training.page_cache import CachedPage
 from crnn.training.page_crops import random_crop, vowel_marks
 from tests.layout.sheets import course, sheet
@@ -92,3 +94,11 @@ def test_it_learns_from_scratch(train_finder, tmp_path):
 def test_mistakes_are_explained(train_finder, options, cause):
     outcome = train_finder(*options)
     assert outcome.code == 2 and cause in outcome.err
+
+
+@pytest.mark.parametrize(("key", "value"), [("batch.max_pixels", 9), ("optimizer.loss_per", "character")])
+def test_a_key_that_a_finder_would_ignore_is_refused_but_in_a_stored_run(key, value, tmp_path, caplog):
+    with pytest.raises(InputError, match=f"{key} has no effect on a line finder"):
+        load_config("line_finder", {key: value})
+    (tmp_path / "config.yaml").write_text(f"kind: finder\n{key}: {value}\n")
+    assert load_config(tmp_path / "config.yaml").kind == "finder" and "no effect" in caplog.text
