@@ -20,7 +20,7 @@ class Examples:
 
 
 @dataclass(frozen=True)
-class Progress:
+class FittingStep:
     """One step of fitting, for the log, TensorBoard and the run folder."""
 
     message: str
@@ -32,7 +32,7 @@ class Progress:
 class Baseline(Protocol):
     """Built as `cls(settings, device)`, then either fitted or given a stored state."""
 
-    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[Progress]:
+    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[FittingStep]:
         """Learn from `train`; `valid` may be empty."""
 
     def read(self, inputs: Sequence[Prepared], options: ReadingOptions) -> list[Reading]:

@@ -68,7 +68,7 @@ class LineCache:
         self.failures: dict[int, str] = dict(index["failures"])
         for finding, position in index["findings"]:
             if on_page := samples[position].on_page:
-                on_page[0].say_once([finding])
+                on_page[0].report_once([finding])
         self._offsets = (np.cumsum(self.widths) - self.widths) * self._height_px
 
     def __getitem__(self, position: int) -> PreparedLine:

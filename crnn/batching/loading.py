@@ -104,7 +104,7 @@ class LineReader:
             frame = document.image.frame() if document.image else None
             try:
                 self.placements[document], self._regions = fit_to_image(document.page, pixels, frame)
-                document.say_once(() if self._quiet else self.placements[document].findings)
+                document.report_once(() if self._quiet else self.placements[document].findings)
             except InputError as error:
                 self._regions = str(error)
         if isinstance(self._regions, str):

@@ -50,14 +50,14 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.progress import track
     from crnn.recognition.json_output import json_row
     from crnn.recognition.recognizer import Recognizer
-    from crnn.recognition.xml_output import PageOutputs
+    from crnn.recognition.xml_output import FilledXmlFiles
 
     if out and form in ("tsv", "jsonl"):
         refuse_existing(out)
     recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     options = reading_options(parsed, recognizer)
     chosen_of, failed = _read(expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
-    copies = PageOutputs(chosen_of, form, out) if form in ("alto", "page") else None
+    copies = FilledXmlFiles(chosen_of, form, out) if form in ("alto", "page") else None
     samples = copies.samples if copies else _with_unique_ids({root: each for root, (_, each) in chosen_of.items()})
 
     def results() -> Iterable["Result"]:
@@ -106,15 +106,15 @@ def _read(
     return chosen_of, failed
 
 
-def _with_unique_ids(samples_of: Mapping[str, list["Sample"]]) -> list["Sample"]:
+def _with_unique_ids(samples_by_root: Mapping[str, list["Sample"]]) -> list["Sample"]:
     """Where several DATA have an id in common, every id starts with its DATA's folder."""
-    samples = [sample for each in samples_of.values() for sample in each]
+    samples = [sample for each in samples_by_root.values() for sample in each]
     if len({sample.id for sample in samples}) == len(samples):
         return samples
-    folders = {root: Path(root).parent if Path(root).is_file() else Path(root) for root in samples_of}
+    folders = {root: Path(root).parent if Path(root).is_file() else Path(root) for root in samples_by_root}
     return [
         replace(sample, id=(folders[root] / sample.id).as_posix())
-        for root, each in samples_of.items()
+        for root, each in samples_by_root.items()
         for sample in each
     ]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from crnn.cli.arguments import Parser, data_options, true_or_false
 from crnn.cli.scoring_arguments import add_scoring_options, scoring_options
 from crnn.evaluation.references import read_references, unmatched_ids
-from crnn.evaluation.report.content import System
+from crnn.evaluation.report.content import ScoredSystem
 from crnn.evaluation.scores import Comparison, compare, score
 from crnn.evaluation.summary import comparison_rows, conditions, conditions_row, rate_rows
 from crnn.evaluation.transcripts import read_transcripts
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str]) -> int:
         has_confidences = output.texts and len(output.confidences) == len(output.texts)
         confidences = [output.confidences.get(line_id, 0.0) for line_id in ids] if has_confidences else None
         remarks = {line: "missing" for line, line_id in enumerate(ids) if line_id not in output.texts}
-        systems.append(System(str(output.path), scored, summary, confidences, remarks))
+        systems.append(ScoredSystem(str(output.path), scored, summary, confidences, remarks))
     comparison = compare(systems[0].score, systems[1].score) if len(systems) == 2 else None
 
     if not parsed.json:
@@ -71,7 +71,7 @@ def main(arguments: Sequence[str]) -> int:
     return int(references.failed or any(each.summary["missing"] or each.summary["duplicates"] for each in systems))
 
 
-def _rows(systems: list[System], comparison: Comparison | None) -> list[str]:
+def _rows(systems: list[ScoredSystem], comparison: Comparison | None) -> list[str]:
     if comparison is None:
         return [*rate_rows(systems[0].summary), conditions_row(systems[0].summary)]
     blocks = {f"{tag}: {system.name}": rate_rows(system.summary) for tag, system in zip("AB", systems, strict=True)}

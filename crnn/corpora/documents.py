@@ -23,7 +23,9 @@ class Document:
     format: str
     page: Page
     name: str = ""  # its path below DATA
-    said: set[str] = field(default_factory=set)  # the findings that the user has been told; an export shares it
+    reported_findings: set[str] = field(
+        default_factory=set
+    )  # the findings that the user has been told; an export shares it
     image: ImageFile | None = None
     why_no_image: str | None = None  # where there is more to say than that it is missing
     copies: Sequence["Document"] = ()  # the other files of the same page
@@ -61,10 +63,10 @@ class Document:
     def has_the_lines_of(self, other: "Document") -> bool:
         return 2 * len(self.twins_in(other)) > min(len(self.page.lines), len(other.page.lines))
 
-    def say_once(self, findings: Iterable[str]) -> None:
+    def report_once(self, findings: Iterable[str]) -> None:
         for finding in findings:
-            if finding not in self.said:
-                self.said.add(finding)
+            if finding not in self.reported_findings:
+                self.reported_findings.add(finding)
                 logger.info("In %s, %s. `crnn inspect` counts such pages.", self.name, finding)
 
     def _boxes(self) -> np.ndarray:

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, id_below, is_image
-from crnn.corpora.grouping import pages_of
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits import split_in_name, split_of_folders
 from crnn.corpora.table_images import TableImages, files_around
 from crnn.errors import InputError
-from crnn.formats.label_studio import Area, Task, read_tasks
+from crnn.formats.label_studio import Area, LabelTask, read_tasks
 from crnn.imaging.lines import Region
 from crnn.imaging.sources import ImageFile
 
@@ -26,7 +26,7 @@ def read(files: Files) -> Corpus | None:
     if not exports:
         return corpus if corpus.problems else None
     finder = TableImages(filter(is_image, files_around(files.paths[0]) if files.is_one_file else files.paths))
-    chosen: dict[Path, tuple[Path, Task]] = {}
+    chosen: dict[Path, tuple[Path, LabelTask]] = {}
     # An export's name ends in its time, and the latest counts.
     for path in sorted(exports, key=lambda path: (path.stem, path.suffix.lower() == ".json"), reverse=True):
         for task in exports[path]:
@@ -48,7 +48,7 @@ def read(files: Files) -> Corpus | None:
     return corpus
 
 
-def _add(corpus: Corpus, task: Task, whole: Sample) -> None:
+def _add(corpus: Corpus, task: LabelTask, whole: Sample) -> None:
     assert isinstance(whole.source, ImageFile)
     *earlier, areas = task.annotations or [[Area(None)]]
     if any([area.text for area in each] != [area.text for area in areas] for each in earlier):

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 from crnn.corpora.documents import Document
+from crnn.corpora.file_names import doubt_of
 from crnn.corpora.files import folded
-from crnn.corpora.truth import doubt_of
 from crnn.text.normalisation import TextNormalisation
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crnn.corpora.line_axes import LineAxis, axis_of, spacings
 from crnn.corpora.line_bands import bands_for
-from crnn.corpora.line_tracks import Track, spacings, track_of
 from crnn.errors import InputError
 from crnn.formats.coordinates import Size, box_around
 from crnn.formats.page import Page, TextLine
@@ -73,12 +73,12 @@ class _Fit:
 class _Probe:
     """Measures how the ink lies across a page's lines, all together."""
 
-    def __init__(self, tracks: Sequence[Track], gaps: np.ndarray, ink: InkMap) -> None:
-        heights = np.clip([track.thickness for track in tracks], 0.6 * gaps, 1.2 * gaps)
-        every = math.ceil(len(tracks) / 200)
-        pairs = list(zip(tracks, heights, strict=True))[::every]
-        self._points = np.array([track.across(_OFFSETS * height) for track, height in pairs], np.float32)
-        self._lengths, self._ink = np.array([track.length for track, _ in pairs]), ink
+    def __init__(self, axes: Sequence[LineAxis], gaps: np.ndarray, ink: InkMap) -> None:
+        heights = np.clip([axis.thickness for axis in axes], 0.6 * gaps, 1.2 * gaps)
+        every = math.ceil(len(axes) / 200)
+        pairs = list(zip(axes, heights, strict=True))[::every]
+        self._points = np.array([axis.across(_OFFSETS * height) for axis, height in pairs], np.float32)
+        self._lengths, self._ink = np.array([axis.length for axis, _ in pairs]), ink
 
     def __call__(self, reading: _Reading) -> _Fit:
         amounts = self._ink.at(mapped(self._points, reading.to_image.astype(np.float32))).mean(axis=2)
@@ -97,18 +97,18 @@ def fit_page(page: Page, pixels: np.ndarray, frame: Frame) -> tuple[Placement, l
     """With a region for each line. Raises InputError where the lines lie on the writing under no reading."""
     ink = InkMap(pixels)
     regions = [region_of(line, np.eye(3)) for line in page.lines]
-    tracks = _tracks(regions)
-    gaps = spacings(list(tracks.values())) if tracks else np.empty(0)
-    reading = _chosen(page, frame, list(tracks.values()), gaps, ink)
+    axes = _tracks(regions)
+    gaps = spacings(list(axes.values())) if axes else np.empty(0)
+    reading = _chosen(page, frame, list(axes.values()), gaps, ink)
     findings = [reading.finding] if reading.finding else []
     if not np.array_equal(reading.to_image, np.eye(3)):
         regions = [region_of(line, reading.to_image) for line in page.lines]
-        tracks = _tracks(regions)
-        gaps = spacings(list(tracks.values())) if tracks else gaps
-    places = list(tracks)
-    for at, band in bands_for(list(tracks.values()), gaps, ink).items() if tracks else ():
+        axes = _tracks(regions)
+        gaps = spacings(list(axes.values())) if axes else gaps
+    places = list(axes)
+    for at, band in bands_for(list(axes.values()), gaps, ink).items() if axes else ():
         regions[places[at]] = replace(regions[places[at]], polygon=band)
-        findings += [_BANDED] * (tracks[places[at]].outline is not None and _BANDED not in findings)
+        findings += [_BANDED] * (axes[places[at]].outline is not None and _BANDED not in findings)
     return Placement(reading.to_image, frame.size, tuple(findings)), regions
 
 
@@ -136,27 +136,27 @@ def _is_long(line: TextLine) -> bool:
     return line.box is not None and line.box[2] - line.box[0] > line.box[3] - line.box[1]
 
 
-def _tracks(regions: Sequence[Region]) -> dict[int, Track]:
-    return {at: track for at, region in enumerate(regions) if (track := track_of(region))}
+def _tracks(regions: Sequence[Region]) -> dict[int, LineAxis]:
+    return {at: axis for at, region in enumerate(regions) if (axis := axis_of(region))}
 
 
-def _chosen(page: Page, frame: Frame, tracks: list[Track], gaps: np.ndarray, ink: InkMap) -> _Reading:
+def _chosen(page: Page, frame: Frame, axes: list[LineAxis], gaps: np.ndarray, ink: InkMap) -> _Reading:
     readings = list(_readings(page, frame))
     stated = readings[0] if readings[0].finding is None else None
-    if tracks and ink.mean:
-        probe = _Probe(tracks, gaps, ink)
+    if axes and ink.mean:
+        probe = _Probe(axes, gaps, ink)
         fits = {reading: probe(reading) for reading in readings}
         best = max(readings, key=lambda each: (fits[each].is_passable, fits[each].excess))
         if stated and not fits[best].beats(fits[stated]):
             best = stated
-        if len(tracks) >= _FEWEST_LINES and fits[best].agreement < _BEYOND_DOUBT:
+        if len(axes) >= _FEWEST_LINES and fits[best].agreement < _BEYOND_DOUBT:
             guesses = {guess: probe(guess) for guess in _guesses(frame, readings[0])}
             guess = max(guesses, key=lambda each: (guesses[each].is_convincing, guesses[each].excess))
             if guesses[guess].is_convincing and guesses[guess].beats(fits[best]):
                 return guess
         if fits[best].is_passable:
             return best
-        if len(tracks) >= _FEWEST_LINES:
+        if len(axes) >= _FEWEST_LINES:
             stated = None
     if stated:
         return stated

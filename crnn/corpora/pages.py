@@ -27,14 +27,14 @@ def read(files: Files) -> Corpus | None:
     names = {path: root_name(path) for path in paths if path.suffix.lower() in (".xml", ".alto", ".page")}
     if not FORMAT_OF_ROOT.keys() & names.values() and not (files.is_one_file and None in names.values()):
         return None
-    corpus, said = Corpus("xml", []), set[str]()
+    corpus, reported_findings = Corpus("xml", []), set[str]()
     documents = []
     # METS and the like are passed over. A file that shows no element at all may be a broken page.
     for path in track([path for path, name in names.items() if name is None or name in FORMAT_OF_ROOT], "Reading XML"):
         corpus.files.add(path)
         try:
             form, pages = read_pages(path)
-            documents += [Document(path, form, page, id_below(folder, path), said) for page in pages]
+            documents += [Document(path, form, page, id_below(folder, path), reported_findings) for page in pages]
         except InputError as error:
             if files.is_one_file:
                 raise
@@ -52,7 +52,7 @@ def read(files: Files) -> Corpus | None:
     return corpus
 
 
-def samples_of(document: Document, folder: Path) -> list[Sample]:
+def samples_of_document(document: Document, folder: Path) -> list[Sample]:
     # A missing image gets a likely path, so that loading it fails with a useful name.
     image = document.image or ImageFile(document.path.parent / (document.image_name or f"{document.path.stem}.jpg"))
     if document.image is None and storage.is_file(image.path):  # but it is not this page's
@@ -69,7 +69,7 @@ def _add_lines(corpus: Corpus, folder: Path) -> None:
     counts_from_zero = any(line.text_index == 0 for document in corpus.documents for line in document.page.lines)
     for document in corpus.documents:
         rival = rival_of(document)
-        for sample, line in zip(samples_of(document, folder), document.page.lines, strict=True):
+        for sample, line in zip(samples_of_document(document, folder), document.page.lines, strict=True):
             is_machines = counts_from_zero and bool(line.text_index)
             if is_machines:
                 reason = "it has only a machine's reading (a TextEquiv with an index above 0), which is not used"

@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from crnn import storage
+from crnn.corpora.file_names import doubt_of, pages_of
 from crnn.corpora.files import Files, absolute, folded, id_below, is_image, without_image_suffix
-from crnn.corpora.grouping import pages_of
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits import split_in_name, split_named, split_of_folders
-from crnn.corpora.truth import doubt_of
 from crnn.corpora.unused import ABOUT_THE_DATA
 from crnn.errors import InputError
 from crnn.formats.text_files import read_text

@@ -1,7 +1,7 @@
 """A data set as Hugging Face stores it: parquet files that are named for their splits."""
 
+from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, absolute, id_below
-from crnn.corpora.grouping import pages_of
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits import split_in_name, split_named, split_of_folders
 from crnn.errors import InputError

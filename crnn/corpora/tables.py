@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crnn import storage
+from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, id_below, is_image, without_image_suffix
-from crnn.corpora.grouping import pages_of
 from crnn.corpora.label_checks import box_in_front
 from crnn.corpora.pairs import match_texts
 from crnn.corpora.sample import Corpus, Problem, Sample

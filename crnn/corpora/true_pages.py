@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crnn.corpora.detection import read_corpus
-from crnn.corpora.line_tracks import Track, track_of
+from crnn.corpora.line_axes import LineAxis, axis_of
 from crnn.corpora.page_fitting import fit_to_image
 from crnn.corpora.provenance import geometry_digest
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
@@ -34,10 +34,10 @@ def read_page_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
     return replace(corpus, samples=samples, problems=corpus.problems + loose, unit="pages")
 
 
-def read_true_page(page: Sample) -> tuple[np.ndarray, Sequence[Track]]:
+def read_true_page(page: Sample) -> tuple[np.ndarray, Sequence[LineAxis]]:
     """Its grey pixels, and its lines on them. Raises InputError."""
     assert isinstance(page.source, ImageSource) and page.on_page
     pixels, document = page.source.grey(), page.on_page[0]
     placement, regions = fit_to_image(document.page, pixels, page.source.frame())
-    document.say_once(placement.findings)
-    return pixels, [track for region in regions if (track := track_of(region))]
+    document.report_once(placement.findings)
+    return pixels, [axis for region in regions if (axis := axis_of(region))]

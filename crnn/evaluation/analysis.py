@@ -1,13 +1,14 @@
 """Where a system's character errors lie."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from crnn.corpora.sources import source_name
 from crnn.evaluation.scores import Score
 
 Pair = tuple[str, str]  # a reference's character and the hypothesis's; "" stands for none
@@ -86,3 +87,12 @@ def lines_by_confidence(confidences: np.ndarray, bands: int = 10) -> list[np.nda
     lines_below = np.searchsorted(np.sort(confidences), confidences)
     band = lines_below * bands // len(confidences)
     return [np.flatnonzero(band == number) for number in np.unique(band)]
+
+
+def scores_by_source(lines: Iterable[tuple[str, str, str]]) -> dict[str, Score]:
+    """`lines` have their id, their reference and their reading."""
+    references, readings = defaultdict(list), defaultdict(list)
+    for line_id, reference, reading in lines:
+        references[source_name(line_id)].append(reference)
+        readings[source_name(line_id)].append(reading)
+    return {name: Score.between(references[name], readings[name]) for name in sorted(references)}

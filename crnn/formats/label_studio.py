@@ -46,23 +46,23 @@ class Area:
 
 
 @dataclass
-class Task:
+class LabelTask:
     number: int  # of its record in the file
     image: str  # a path, mostly on the server
     annotations: list[list[Area]] = field(default_factory=list)  # the one that counts comes last
 
 
-def read_tasks(path: Path) -> list[Task] | None:
+def read_tasks(path: Path) -> list[LabelTask] | None:
     """None for any other file."""
     if path.suffix.lower() not in _SUFFIXES or not _MARK.search(read_head(path, 1 << 18)):
         return None
-    tasks: dict[object, Task] = {}
+    tasks: dict[object, LabelTask] = {}
     try:
         for number, record in enumerate(_records(path), start=1):
             is_full = "data" in record and isinstance(record["data"], dict)
             if image := next(filter(None, map(_image_path, (record["data"] if is_full else record).values())), None):
                 # The short forms repeat a task for each of its annotations.
-                task = tasks.setdefault((record.get("id"), image), Task(number, image))
+                task = tasks.setdefault((record.get("id"), image), LabelTask(number, image))
                 task.annotations += _annotations(record) if is_full else filter(None, [_areas_in_row(record, path)])
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(f"{path} is not a whole export of Label Studio ({error}). Export it again.") from None

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from crnn.corpora.line_tracks import Track, spacings
+from crnn.corpora.line_axes import LineAxis, spacings
 from crnn.corpora.provenance import label_digest, trained_on
 from crnn.corpora.sample import Sample
 from crnn.corpora.true_pages import read_true_page
 from crnn.errors import InputError
 from crnn.evaluation.baseline_matching import LineCounts, matches
-from crnn.layout.courses import baseline_of
+from crnn.layout.extents import baseline_of
 from crnn.layout.finder import LineFinder
 from crnn.progress import track
 
@@ -37,15 +37,15 @@ class ScoredPage:
 def score_page(finder: LineFinder, page: Sample) -> ScoredPage:
     """Every page counts: the lines of one that cannot be read are all missed."""
     try:
-        pixels, tracks = read_true_page(page)
+        pixels, axes = read_true_page(page)
     except InputError as error:
         return ScoredPage(page, [], [], {}, str(error))
-    return scored_page(page, tracks, [line.baseline for line in finder.find(pixels).lines if line.baseline is not None])
+    return scored_page(page, axes, [line.baseline for line in finder.find(pixels).lines if line.baseline is not None])
 
 
-def scored_page(page: Sample, tracks: Sequence[Track], found: list[np.ndarray]) -> ScoredPage:
-    true = [baseline_of(each) for each in tracks]
-    return ScoredPage(page, true, found, matches(true, found, float(np.median(spacings(tracks))) / 2) if true else {})
+def scored_page(page: Sample, axes: Sequence[LineAxis], found: list[np.ndarray]) -> ScoredPage:
+    true = [baseline_of(each) for each in axes]
+    return ScoredPage(page, true, found, matches(true, found, float(np.median(spacings(axes))) / 2) if true else {})
 
 
 def evaluate_finder(finder: LineFinder, pages: Sequence[Sample], split: str) -> tuple[list[ScoredPage], dict[str, Any]]:

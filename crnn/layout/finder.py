@@ -15,7 +15,7 @@ from crnn.formats.onnx_files import open_onnx
 from crnn.formats.page import Page, TextLine, TextRegion
 from crnn.formats.records import build
 from crnn.imaging.reading import ImageLike, read_grey
-from crnn.layout.courses import Course, outline_of, simplified, usual_height
+from crnn.layout.extents import LineExtent, outline_of, simplified, usual_height
 from crnn.layout.neighbours import cut_at_gutters, without_ghosts, without_scraps
 from crnn.layout.reading_order import regions_in_order
 from crnn.layout.scaling import as_ink, resized
@@ -57,40 +57,40 @@ class LineFinder:
         """The page's regions and lines in reading order, without text, in pixels of the upright image."""
         grey = read_grey(image)
         size, regions, count = grey.shape[::-1], [], 0
-        for number, courses in enumerate(regions_in_order(self._courses(grey), right_to_left), start=1):
-            lines = [_line(course, count + at, size) for at, course in enumerate(courses)]
+        for number, extents in enumerate(regions_in_order(self._courses(grey), right_to_left), start=1):
+            lines = [_line(extent, count + at, size) for at, extent in enumerate(extents)]
             hull = cv2.convexHull(np.vstack([line.polygon for line in lines if line.polygon is not None]))
             regions.append(TextRegion(f"region_{number}", hull.reshape(-1, 2), lines))
             count += len(lines)
         return Page(None, size, regions)
 
-    def _courses(self, grey: np.ndarray) -> list[Course]:
+    def _courses(self, grey: np.ndarray) -> list[LineExtent]:
         """A first, quick look tells how high the lines are, and so the scale for a good one."""
         largest = min(math.sqrt(MOST_PIXELS / grey.size), _MOST_ENLARGEMENT)
         first = min(math.sqrt(_FIRST_PIXELS / grey.size), 1)
         # The writing may be too small for the first look, or too large.
         for scale in (first, min(2.5 * first, largest), first / 3):
-            if courses := self._look(grey, scale):
+            if extents := self._look(grey, scale):
                 break
         for _ in range(_MOST_LOOKS - 1):
-            wanted = min(self._line_height_px / usual_height(courses), largest) if courses else scale
+            wanted = min(self._line_height_px / usual_height(extents), largest) if extents else scale
             if 1 / _CLOSE_ENOUGH < wanted / scale < _CLOSE_ENOUGH:
                 break
-            scale, courses = wanted, self._look(grey, wanted)
-        return cut_at_gutters(without_scraps(courses, grey.shape[1]))
+            scale, extents = wanted, self._look(grey, wanted)
+        return cut_at_gutters(without_scraps(extents, grey.shape[1]))
 
-    def _look(self, grey: np.ndarray, scale: float) -> list[Course]:
+    def _look(self, grey: np.ndarray, scale: float) -> list[LineExtent]:
         ink = as_ink(resized(grey, scale))
         height, width = ink.shape
         maps = self._maps(np.pad(ink, ((0, -height % SIDE_MULTIPLE_PX), (0, -width % SIDE_MULTIPLE_PX))))
-        courses = traced(maps[:, : -(-height // MAP_STEP_PX), : -(-width // MAP_STEP_PX)], self._line_height_px)
-        return [each.scaled(grey.shape[1] / width, grey.shape[0] / height) for each in without_ghosts(courses, ink)]
+        extents = traced(maps[:, : -(-height // MAP_STEP_PX), : -(-width // MAP_STEP_PX)], self._line_height_px)
+        return [each.scaled(grey.shape[1] / width, grey.shape[0] / height) for each in without_ghosts(extents, ink)]
 
 
-def _line(course: Course, position: int, size: tuple[int, ...]) -> TextLine:
+def _line(extent: LineExtent, position: int, size: tuple[int, ...]) -> TextLine:
     """In whole pixels, so that the line is the same when it is read back from ALTO or PAGE."""
     polygon, baseline = (
         np.clip(np.rint(points), 0, np.subtract(size, 1)).astype(np.float32)
-        for points in (outline_of(course), simplified(course.points, 0.04 * course.height))
+        for points in (outline_of(extent), simplified(extent.points, 0.04 * extent.height))
     )
     return TextLine(f"line_{position + 1}", position, None, box_around([polygon]), polygon, baseline)

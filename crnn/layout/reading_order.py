@@ -9,34 +9,34 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from crnn.layout.courses import Course, usual_height
+from crnn.layout.extents import LineExtent, usual_height
 
 _FEWEST_ROWS = 3  # side by side, to make columns of lines that others span
 _NEW_REGION = 2.5  # the gap that starts one, in usual gaps
 
 
-def regions_in_order(courses: Sequence[Course], right_to_left: bool = False) -> list[list[Course]]:
-    return _regions(list(courses), -1 if right_to_left else 1) if courses else []
+def regions_in_order(extents: Sequence[LineExtent], right_to_left: bool = False) -> list[list[LineExtent]]:
+    return _regions(list(extents), -1 if right_to_left else 1) if extents else []
 
 
-def _regions(courses: list[Course], direction: int) -> list[list[Course]]:
-    height = usual_height(courses)
-    start, end, y = _levelled(courses, direction)
+def _regions(extents: list[LineExtent], direction: int) -> list[list[LineExtent]]:
+    height = usual_height(extents)
+    start, end, y = _levelled(extents, direction)
     # Ends may reach a little into the next column.
     slack = np.minimum(0.75 * height, 0.3 * (end - start))
     start, end = start + slack, end - slack
     parts = _at_best_gutter(start, end, y, height)
     if parts is None:
-        return _split_at_gaps([[courses[at] for at in row] for row in _rows(start, end, y, height)], np.sort(y), height)
-    return [region for part in parts for region in _regions([courses[at] for at in part], direction)]
+        return _split_at_gaps([[extents[at] for at in row] for row in _rows(start, end, y, height)], np.sort(y), height)
+    return [region for part in parts for region in _regions([extents[at] for at in part], direction)]
 
 
-def _levelled(courses: list[Course], direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _levelled(extents: list[LineExtent], direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[N] starts, ends and levels, without the lines' skew and as if they ran from left to right."""
-    ends = np.array([course.points[[0, -1]] for course in courses])  # [N, 2, (x, y)]
+    ends = np.array([extent.points[[0, -1]] for extent in extents])  # [N, 2, (x, y)]
     along = (ends[:, 1] - ends[:, 0]).sum(axis=0)
     along /= np.hypot(*along)
-    middles = np.array([course.points.mean(axis=0) for course in courses])
+    middles = np.array([extent.points.mean(axis=0) for extent in extents])
     x = np.sort(direction * (ends @ along), axis=1)
     return x[:, 0], x[:, 1], middles @ (-along[1], along[0])
 
@@ -81,11 +81,11 @@ def _rows(start: np.ndarray, end: np.ndarray, y: np.ndarray, height: float) -> l
     return [sorted(row, key=start.__getitem__) for row in rows]
 
 
-def _split_at_gaps(rows: list[list[Course]], levels: np.ndarray, height: float) -> list[list[Course]]:
+def _split_at_gaps(rows: list[list[LineExtent]], levels: np.ndarray, height: float) -> list[list[LineExtent]]:
     """`levels` are those of all the lines, from the top."""
     firsts = levels[np.cumsum([0, *map(len, rows[:-1])])]
     gaps = [below - above for above, below in pairwise(firsts)]
     usual = np.clip(np.median(gaps), height, 2 * height) if gaps else height
     numbers = np.cumsum([0, *(gap > _NEW_REGION * usual for gap in gaps)])
     regions = groupby(zip(numbers, rows, strict=True), lambda pair: pair[0])
-    return [[course for _, row in region for course in row] for _, region in regions]
+    return [[extent for _, row in region for extent in row] for _, region in regions]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import find_objects, uniform_filter1d
 from scipy.special import expit
 
-from crnn.layout.courses import Course
+from crnn.layout.extents import LineExtent
 from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_END
 
 _ON_A_BASELINE = 0.35  # the probability that a ridge must keep
@@ -49,7 +49,7 @@ class _Ridge:
         return _Ridge(self.x[start:stop], self.y[start:stop], self.values[:, start:stop])
 
 
-def traced(maps: np.ndarray, line_height_px: float) -> list[Course]:
+def traced(maps: np.ndarray, line_height_px: float) -> list[LineExtent]:
     """The lines in [5, H / 2, W / 2] maps, in pixels of the [H, W] image."""
     ridges = _joined([part for ridge in _ridges(maps, line_height_px) for part in _cut_at_ends(ridge)])
     ridges = [ridge for ridge in ridges if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2)]
@@ -126,7 +126,7 @@ def _joined(ridges: list[_Ridge]) -> list[_Ridge]:
     return joined
 
 
-def _course(ridge: _Ridge) -> Course:
+def _course(ridge: _Ridge) -> LineExtent:
     columns, height = np.arange(ridge.x[0], ridge.x[-1] + 1), ridge.height
     y, up, down = (np.interp(columns, ridge.x, each) for each in (ridge.y, *ridge.values[ASCENT:]))
     y = _smoothed(y, min(len(y) - 1, max(1, round(1.5 * height))))
@@ -134,7 +134,7 @@ def _course(ridge: _Ridge) -> Course:
     points = np.stack([columns + 0.5, y + 0.5], axis=1)
     points[[0, -1], 0] += (-0.5, 0.5)
     kept = np.linspace(0, len(columns) - 1, 2 + int(2 * len(columns) / max(height, 2))).round().astype(int)
-    return Course(points[kept] * MAP_STEP_PX, reach[kept] * MAP_STEP_PX)
+    return LineExtent(points[kept] * MAP_STEP_PX, reach[kept] * MAP_STEP_PX)
 
 
 def _smoothed(y: np.ndarray, radius: int) -> np.ndarray:

@@ -82,7 +82,7 @@ class Recognizer:
         options = ReadingOptions(
             nbest, self.lexicon_entries(lexicon), level, decoder, beam_width, lm_weight, insertion_bonus, tta, tta_seed
         )
-        return [result.transcription for result in self.results(samples_of(images), options)]
+        return [result.transcription for result in self.results(samples_of_images(images), options)]
 
     def evaluate(self, data: str | Path, split: str = "test", **data_options: Any) -> "Score":
         """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
@@ -100,7 +100,7 @@ class Recognizer:
         header = self.model.header
         if not isinstance(self.engine, CtcReader):
             raise InputError(f"Only a network can align a text, and this model is of the kind {header.kind}.")
-        [sample] = samples_of([image])
+        [sample] = samples_of_images([image])
         line = header.preprocessing.apply(LineReader().read(sample))
         return transcription_of(sample.id, self.engine.align(line, to_visual(header.text.apply(text))), line, header)
 
@@ -187,7 +187,7 @@ class Recognizer:
             yield result
 
 
-def samples_of(images: Iterable[ImageLike | PenTrace]) -> Iterator[Sample]:
+def samples_of_images(images: Iterable[ImageLike | PenTrace]) -> Iterator[Sample]:
     """A path is its own id; another image has its position."""
     # One image instead of a list would be taken apart into characters or rows.
     if isinstance(images, str | os.PathLike | Image.Image | np.ndarray | PenTrace):

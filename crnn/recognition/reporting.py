@@ -8,7 +8,7 @@ from itertools import islice
 from crnn.batching.loading import LineReader
 from crnn.corpora.sample import Sample
 from crnn.evaluation.conventions import Scoring
-from crnn.evaluation.report.content import FrameActivations, ScoredLines, ShownLine, System
+from crnn.evaluation.report.content import FrameActivations, ScoredLines, ScoredSystem, ShownLine
 from crnn.formats.id_rows import printable_id
 from crnn.imaging.lines import PreparedLine
 from crnn.recognition.activations import activations_along
@@ -44,7 +44,7 @@ def _verdict(loss: float) -> str:
     return "too narrow for its text" if math.isinf(loss) else f"loss {loss:.2f}"
 
 
-def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) -> System:
+def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) -> ScoredSystem:
     def activations(line: int) -> FrameActivations | None:
         if not isinstance(recognizer.engine, CtcReader):
             return None
@@ -54,4 +54,4 @@ def evaluated_system(name: str, evaluation: Evaluation, recognizer: Recognizer) 
     readings = evaluation.transcriptions
     remarks = {line: each.error or "rejected" for line, each in enumerate(readings) if each.error or each.rejected}
     confidences = [each.confidence for each in readings]
-    return System(name, evaluation.score, evaluation.summary, confidences, remarks, activations)
+    return ScoredSystem(name, evaluation.score, evaluation.summary, confidences, remarks, activations)

@@ -15,7 +15,7 @@ from crnn.imaging.lines import Prepared, PreparedLine
 from crnn.text.direction import logical_order, to_logical
 from crnn.text.normalisation import TextNormalisation
 
-Box = tuple[int, int, int, int]  # left, top, right, bottom, in pixels of the upright source image
+PixelBox = tuple[int, int, int, int]  # left, top, right, bottom, in pixels of the upright source image
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class TextSpan:
 
     text: str
     confidence: float
-    box: Box | None
+    box: PixelBox | None
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Transcription:
     id: str
     text: str
     confidence: float
-    box: Box | None = None
+    box: PixelBox | None = None
     words: tuple[TextSpan, ...] = ()
     characters: tuple[TextSpan, ...] = ()
     alternatives: tuple[Alternative, ...] = ()
@@ -84,7 +84,7 @@ def transcription_of(line_id: str, reading: Reading, line: Prepared, header: Hea
     )
 
 
-def _boxes(spans: Sequence[Span], line: PreparedLine, margin_px: int) -> list[Box]:
+def _boxes(spans: Sequence[Span], line: PreparedLine, margin_px: int) -> list[PixelBox]:
     edges = np.clip([(span.start_px, span.end_px) for span in spans], margin_px, line.width_px - margin_px)
     corners = np.ones((len(spans), 4, 3))  # [N, corner, (x, y, 1)]
     corners[:, :, 0] = edges[:, [0, 0, 1, 1]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from crnn.corpora.documents import Document
 from crnn.corpora.page_fitting import region_of
-from crnn.corpora.pages import samples_of
+from crnn.corpora.pages import samples_of_document
 from crnn.corpora.sample import Corpus, Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import refuse_existing
@@ -34,7 +34,7 @@ class _Output:
     samples: list[Sample] = field(default_factory=list)
 
 
-class PageOutputs:
+class FilledXmlFiles:
     """Settles which files are written and where to, so that a clash is refused before any line is read."""
 
     def __init__(self, chosen_of: Mapping[str, tuple[Corpus, list[Sample]]], form: str, out: Path | None) -> None:
@@ -95,7 +95,7 @@ class PageOutputs:
                 raise InputError(f"{document.path} and {output.documents[0].path} would give one file. Rename one.")
             if not any(each.page.lines[:1] and _same_page(each, document) for each in output.documents):
                 output.documents.append(document)
-                lines = enumerate(samples_of(document, corpus.folder))
+                lines = enumerate(samples_of_document(document, corpus.folder))
                 output.samples += [line for at, line in lines if has_all or at in wanted]
 
 

@@ -7,7 +7,7 @@ from io import BytesIO
 from PIL import Image
 from torch.utils.tensorboard import SummaryWriter
 
-from crnn.baselines.contract import Examples, Progress
+from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.kinds import new_baseline
 from crnn.batching.loading import load_lines
 from crnn.corpora.for_training import empty_training_split, report_skipped
@@ -82,7 +82,7 @@ def _examples(samples: list[Sample], config: TrainConfig) -> tuple[Examples, lis
     return Examples(ids, inputs, texts), skipped
 
 
-def _log(progress: Progress, step: int, writer: SummaryWriter, folder: RunFolder) -> None:
+def _log(progress: FittingStep, step: int, writer: SummaryWriter, folder: RunFolder) -> None:
     logger.info("%s", progress.message)
     for tag, value in progress.scalars.items():
         writer.add_scalar(tag, value, step)

@@ -65,9 +65,9 @@ class _Crops(Dataset[CropBatch]):
         pages = [page_cache.load_page(self._files[at]) for at in drawn]
         images, targets = [], []
         for at, page in enumerate(pages):
-            image, courses = random_crop(page, pages[at - 1], CROP_SIDE_PX, self._line_height_px, rng)
+            image, extents = random_crop(page, pages[at - 1], CROP_SIDE_PX, self._line_height_px, rng)
             images.append(image[None])
-            targets.append(target_maps(courses, (CROP_SIDE_PX, CROP_SIDE_PX), self._line_height_px))
+            targets.append(target_maps(extents, (CROP_SIDE_PX, CROP_SIDE_PX), self._line_height_px))
         ids = [self._ids[at] for at in drawn]
         return CropBatch(ids, torch.from_numpy(np.stack(images)), torch.from_numpy(np.stack(targets)))
 

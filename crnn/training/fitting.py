@@ -36,7 +36,7 @@ from crnn.training.config_files import config_values, config_yaml
 from crnn.training.monitor import ConsoleLog, TensorBoardLog
 from crnn.training.run_folder import RunFolder
 from crnn.training.task import Task
-from crnn.training.trainer import new_trainer, passed_on, without_lightnings_tips
+from crnn.training.trainer import lightning_arguments, new_trainer, without_lightnings_tips
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def fit_network(
     loggers: Sequence[Logger],
 ) -> tuple[str, AnyTask]:
     """Leaves the best model in the folder, and returns the device and the task. `until_the_end` holds the folder."""
-    settings = passed_on(config.trainer)
+    settings = lightning_arguments(config.trainer)
     for kind, reason in _UNSUITED.items():
         if any(isinstance(each, kind) for each in users_callbacks):
             raise InputError(f"train() cannot take {kind.__name__}: {reason}. Give it to a Trainer of your own.")

@@ -16,7 +16,7 @@ from crnn.corpora.sample import Problem
 from crnn.decoding.best_path import best_path, frames_needed
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
-from crnn.evaluation.by_source import scores_by_source
+from crnn.evaluation.analysis import scores_by_source
 from crnn.evaluation.scores import Score
 from crnn.formats.model_file import CUSTOM_KIND, Header, ModelFile, read_model_file
 from crnn.formats.records import plain, primitives
@@ -137,7 +137,7 @@ class CtcModule(NetworkModule):
     # Training
 
     def on_train_start(self) -> None:
-        data = self._meet(self.trainer.train_dataloader)
+        data = self._check_loader(self.trainer.train_dataloader)
         assert isinstance(data, TrainingSet)
         if missing := self.alphabet.missing_from([data.lines.alphabet.characters]):
             raise InputError(f"The module's alphabet lacks {''.join(missing)!r}. Build it with the data's alphabet.")
@@ -211,13 +211,13 @@ class CtcModule(NetworkModule):
         return self.score.cer
 
     def on_validation_start(self) -> None:
-        self._meet(self.trainer.val_dataloaders)
+        self._check_loader(self.trainer.val_dataloaders)
 
     def on_test_start(self) -> None:
-        self._meet(self.trainer.test_dataloaders)
+        self._check_loader(self.trainer.test_dataloaders)
 
     def on_predict_start(self) -> None:
-        self._meet(self.trainer.predict_dataloaders)
+        self._check_loader(self.trainer.predict_dataloaders)
 
     def validation_step(self, batch: ReadingBatch, batch_idx: int) -> None:
         """Every line counts: one that cannot be read is all deletions."""
@@ -273,7 +273,7 @@ class CtcModule(NetworkModule):
 
     # What makes the weights a model
 
-    def _meet(self, loader: Any) -> TrainingSet | ReadingSet:
+    def _check_loader(self, loader: Any) -> TrainingSet | ReadingSet:
         """Check that a loader's lines suit the network, and note how they are prepared."""
         data, network, name = getattr(loader, "dataset", None), uncompiled(self.network), type(self).__name__
         if not isinstance(data, TrainingSet | ReadingSet):

@@ -18,7 +18,7 @@ from crnn.corpora.sample import Sample
 from crnn.corpora.true_pages import read_true_page
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
-from crnn.layout.courses import Course, course_of, usual_height
+from crnn.layout.extents import LineExtent, extent_of, usual_height
 from crnn.layout.scaling import resized
 
 LINE_HEIGHT_PX = 32
@@ -30,7 +30,7 @@ _MOST_PIXELS = 16_000_000
 @dataclass(frozen=True, eq=False)
 class CachedPage:
     pixels: np.ndarray  # [H, W] uint8
-    courses: list[Course]
+    extents: list[LineExtent]
     line_height_px: float  # LINE_HEIGHT_PX, unless the page would be too large
 
 
@@ -42,15 +42,15 @@ def cached(page: Sample, folder: Path) -> Path:
         with suppress(PermissionError):  # another user's file
             os.utime(path)
         return path
-    pixels, tracks = read_true_page(page)
-    courses = [course for track in tracks if (course := course_of(track))]
-    if not courses:
+    pixels, axes = read_true_page(page)
+    extents = [extent for axis in axes if (extent := extent_of(axis))]
+    if not extents:
         raise InputError("none of its lines runs from side to side; turn the page upright")
-    small = resized(pixels, min(LINE_HEIGHT_PX / usual_height(courses), (_MOST_PIXELS / pixels.size) ** 0.5))
-    courses = [course.scaled(*np.divide(small.shape, pixels.shape)[::-1]) for course in courses]
+    small = resized(pixels, min(LINE_HEIGHT_PX / usual_height(extents), (_MOST_PIXELS / pixels.size) ** 0.5))
+    extents = [extent.scaled(*np.divide(small.shape, pixels.shape)[::-1]) for extent in extents]
     tensors: dict[str, np.ndarray] = {
         "jpeg": cv2.imencode(".jpg", small, (cv2.IMWRITE_JPEG_QUALITY, 88))[1],
-        "lines": np.array([np.hstack([course.points, course.reach]) for course in courses], np.float32),
+        "lines": np.array([np.hstack([extent.points, extent.reach]) for extent in extents], np.float32),
     }
     write_atomically(path, safetensors.numpy.save(tensors))
     return path
@@ -58,7 +58,7 @@ def cached(page: Sample, folder: Path) -> Path:
 
 def load_page(path: Path) -> CachedPage:
     tensors = safetensors.numpy.load_file(path)
-    courses = [Course(line[:, :2], line[:, 2:]) for line in tensors["lines"]]
+    extents = [LineExtent(line[:, :2], line[:, 2:]) for line in tensors["lines"]]
     pixels = cv2.imdecode(tensors["jpeg"], cv2.IMREAD_GRAYSCALE)
     assert pixels is not None
-    return CachedPage(pixels, courses, usual_height(courses))
+    return CachedPage(pixels, extents, usual_height(extents))

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from crnn.layout.courses import Course
+from crnn.layout.extents import LineExtent
 from crnn.layout.scaling import as_ink, resized
 from crnn.training.page_cache import CachedPage
 
@@ -12,11 +12,11 @@ _OTHER_SCALES = 0.22  # the share of crops at the scales that the first look at 
 
 def random_crop(
     page: CachedPage, other: CachedPage, side_px: int, line_height_px: float, rng: np.random.Generator
-) -> tuple[np.ndarray, list[Course]]:
+) -> tuple[np.ndarray, list[LineExtent]]:
     """[side, side] ink and its lines. `other` is another page, which may show through."""
     low, high = (0.28, 3.0) if rng.random() < _OTHER_SCALES else (0.72, 1.4)
     height_px = line_height_px * np.exp(rng.uniform(np.log(low), np.log(high)))
-    grey, courses = _cut(page, side_px, height_px, rng)
+    grey, extents = _cut(page, side_px, height_px, rng)
     paper = float(np.median(grey[::4, ::4]))
     if rng.random() < 0.3:
         pen = np.ones((2, 2) if rng.random() < 0.7 else (3, 2), np.uint8)
@@ -26,8 +26,8 @@ def random_crop(
     contrast = paper - np.quantile(grey[::2, ::2], 0.01)
     if rng.random() < 0.18 and height_px > 10:
         room = rng.uniform(1, 1.35, 2)  # an outline takes in the marks
-        courses = [Course(course.points, course.reach * room) for course in courses]
-        ink = vowel_marks(courses, side_px, rng) * np.float32(contrast * rng.uniform(0.6, 1.3) / 255)
+        extents = [LineExtent(extent.points, extent.reach * room) for extent in extents]
+        ink = vowel_marks(extents, side_px, rng) * np.float32(contrast * rng.uniform(0.6, 1.3) / 255)
         levels -= np.minimum(ink, (levels - paper + 1.3 * contrast).clip(0))
     if rng.random() < 0.15:
         behind = as_ink(_cut(other, side_px, height_px, rng)[0][:, ::-1].copy()).clip(0, 1)
@@ -41,10 +41,12 @@ def random_crop(
     grey = levels.clip(0, 255).astype(np.uint8)
     if rng.random() < 0.06:  # a bitonal scan
         grey = cv2.GaussianBlur(np.where(as_ink(grey) > rng.uniform(0.2, 0.4), 0, 255).astype(np.uint8), (3, 3), 0.5)
-    return as_ink(255 - grey if rng.random() < 0.02 else grey), courses
+    return as_ink(255 - grey if rng.random() < 0.02 else grey), extents
 
 
-def _cut(page: CachedPage, side_px: int, height_px: float, rng: np.random.Generator) -> tuple[np.ndarray, list[Course]]:
+def _cut(
+    page: CachedPage, side_px: int, height_px: float, rng: np.random.Generator
+) -> tuple[np.ndarray, list[LineExtent]]:
     """Scaled, turned, sheared, bent, and sometimes mirrored, which is the nearest to right-to-left script."""
     zoom = height_px / page.line_height_px
     angle = np.radians(rng.normal(0, 2.5) if rng.random() < 0.8 else rng.uniform(-22, 22))
@@ -54,7 +56,7 @@ def _cut(page: CachedPage, side_px: int, height_px: float, rng: np.random.Genera
     size = np.array(page.pixels.shape[::-1])
     centre = rng.uniform(0, 1, 2) * size
     if rng.random() < 0.75:  # short lines are the hard ones, so each line is as likely as another
-        points = page.courses[rng.integers(len(page.courses))].points
+        points = page.extents[rng.integers(len(page.extents))].points
         centre = points[rng.integers(len(points))] + rng.uniform(-0.35, 0.35, 2) * side_px / zoom
     centre = centre.clip(0.05 * size, 0.95 * size)
     bend, wave, phase = (
@@ -78,26 +80,26 @@ def _cut(page: CachedPage, side_px: int, height_px: float, rng: np.random.Genera
     ground = float(rng.choice([np.median(source[::8, ::8]), rng.uniform(0, 60), 255]))
     grey = cv2.remap(source, maps[0], maps[1], cv2.INTER_LINEAR, None, cv2.BORDER_CONSTANT, (ground,))
 
-    courses = []
-    for course in page.courses:
-        points = (course.points - centre) @ to_crop.T
+    extents = []
+    for extent in page.extents:
+        points = (extent.points - centre) @ to_crop.T
         if (points.min(axis=0) < 0.6 * side_px).all() and (points.max(axis=0) > -0.6 * side_px).all():
             points[:, 1] += sag(points[:, 0])
             order = np.argsort(points[:, 0])
-            courses.append(Course(points[order] + side_px / 2, course.reach[order] * zoom))
-    return grey, courses
+            extents.append(LineExtent(points[order] + side_px / 2, extent.reach[order] * zoom))
+    return grey, extents
 
 
-def vowel_marks(courses: list[Course], side_px: int, rng: np.random.Generator) -> np.ndarray:
+def vowel_marks(extents: list[LineExtent], side_px: int, rng: np.random.Generator) -> np.ndarray:
     """Dots, dashes and hooks above and below the lines, as 255. A row of them must not be taken for a line."""
     marks = np.zeros((2 * side_px, 2 * side_px), np.uint8)  # twice as fine, for pens thinner than a pixel
     density, size, pen = rng.uniform(1, 5), rng.uniform(0.05, 0.14), rng.uniform(0.02, 0.05)  # by a line's height
     above, below, scatter = rng.uniform(0.6, 1), rng.uniform(0.5, 1), rng.uniform(0.03, 0.2)  # by its reach
-    for course in courses:
-        height, (x, y) = course.height, course.points.T
-        across = rng.uniform(x[0], x[-1], int(density * course.length / height))
+    for extent in extents:
+        height, (x, y) = extent.height, extent.points.T
+        across = rng.uniform(x[0], x[-1], int(density * extent.length / height))
         across = across[(across >= 0) & (across < side_px)]  # [N]
-        up, down = (np.interp(across, x, reach) for reach in course.reach.T)
+        up, down = (np.interp(across, x, reach) for reach in extent.reach.T)
         offsets = np.where(rng.random(len(across)) < 0.7, -above * up, below * down)
         centres = np.stack([across, np.interp(across, x, y) + offsets * rng.normal(1, scatter, len(across))], axis=1)
         dashes = np.linspace((-1, 0.4), (1, -0.4), 4)

@@ -10,8 +10,8 @@ from crnn.corpora.sample import Corpus, Sample
 from crnn.corpora.sources import source_name
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
+from crnn.evaluation.analysis import scores_by_source
 from crnn.evaluation.baseline_matching import LineCounts
-from crnn.evaluation.by_source import scores_by_source
 from crnn.evaluation.report.page import write_suspects_page
 from crnn.evaluation.scores import Score
 from crnn.formats.model_file import model_path

@@ -56,7 +56,7 @@ def without_lightnings_tips() -> Iterator[None]:
             each.setLevel(level)
 
 
-def passed_on(settings: dict[str, Any]) -> dict[str, Any]:
+def lightning_arguments(settings: dict[str, Any]) -> dict[str, Any]:
     """Those of a config's `trainer.*` settings that go to Lightning, once all are checked."""
     known = list(inspect.signature(Trainer.__init__).parameters)[1:]
     for key, value in settings.items():

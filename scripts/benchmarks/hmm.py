@@ -14,7 +14,7 @@ from hmmlearn.hmm import CategoricalHMM
 
 from crnn.baselines.hmm.frames import Chains, Observations
 from crnn.baselines.hmm.letters import Letters
-from crnn.baselines.hmm.trellis import Trellis, batches
+from crnn.baselines.hmm.trellis import ForwardSweep, batches
 from scripts.measuring import fastest
 
 TARGET = 3.0
@@ -47,7 +47,7 @@ def theirs(models: list[CategoricalHMM], sequences: list[np.ndarray]) -> np.ndar
 def ours(letters: Letters, chains: Chains, observations: Observations) -> np.ndarray:
     found = np.zeros(len(chains.lengths))
     for batch in batches(letters, chains):
-        trellis = Trellis(batch, letters, observations)
+        trellis = ForwardSweep(batch, letters, observations)
         trellis.backward()
         found[batch.chains] = trellis.log_likelihoods.numpy()
     return found

@@ -12,7 +12,7 @@ import numpy as np
 
 from crnn import PageReader
 from crnn.corpora.detection import read_corpus
-from crnn.corpora.line_tracks import spacings
+from crnn.corpora.line_axes import spacings
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.corpora.true_pages import read_true_page
 from crnn.decoding.readings import ReadingOptions
@@ -20,7 +20,7 @@ from crnn.evaluation import score
 from crnn.evaluation.baseline_matching import distances_along
 from crnn.formats.page import Page, TextLine
 from crnn.formats.searchable_pdf import write_searchable_pdf
-from crnn.layout.courses import baseline_of
+from crnn.layout.extents import baseline_of
 from scripts.benchmarks.held_out import unseen_pages
 from scripts.measuring import cost_of_command, head, row
 
@@ -49,8 +49,8 @@ def texts_of(reader: PageReader, lines: list[Sample]) -> list[str]:
 
 def true_places(page: Sample, found: list[TextLine]) -> dict[TextLine, tuple[int, float]]:
     """For each found line that lies on a true one: which that is, and where on it."""
-    tracks = read_true_page(page)[1]
-    true, tolerance_px, places = [baseline_of(track) for track in tracks], np.median(spacings(tracks)) / 2, {}
+    axes = read_true_page(page)[1]
+    true, tolerance_px, places = [baseline_of(axis) for axis in axes], np.median(spacings(axes)) / 2, {}
     for line in found:
         distances = np.array([distances_along(line.baseline, other) for other in true])  # [true, points]
         nearest = int(np.minimum(distances, tolerance_px).mean(axis=1).argmin())

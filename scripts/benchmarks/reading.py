@@ -16,7 +16,7 @@ from crnn import Recognizer
 from crnn.decoding.readings import ReadingOptions
 from crnn.imaging.lines import PreparedLine
 from crnn.models.crnn import CRNN
-from crnn.recognition.recognizer import samples_of
+from crnn.recognition.recognizer import samples_of_images
 from scripts.measuring import answer_of_peer, cost_of_command, fastest, head, row
 
 _LINES = 64
@@ -38,7 +38,7 @@ def operations(network: CRNN, height_px: int, width_px: int) -> int:
 def operations_for(model: Path, images: list[Path]) -> int:
     recognizer = Recognizer.load(model, "cpu")
     network = CRNN.from_model_file(recognizer.model, model)
-    lines = [result.line for result in recognizer.results(samples_of(images), ReadingOptions())]
+    lines = [result.line for result in recognizer.results(samples_of_images(images), ReadingOptions())]
     return sum(operations(network, *line.pixels.shape) for line in lines if isinstance(line, PreparedLine))
 
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from crnn.evaluation import Scoring, compare, score
 from crnn.evaluation.report.charts import activation_strip
-from crnn.evaluation.report.content import FrameActivations, ScoredLines, System
+from crnn.evaluation.report.content import FrameActivations, ScoredLines, ScoredSystem
 from crnn.evaluation.report.differences import difference
 from crnn.evaluation.report.page import write_report
 from crnn.evaluation.report.pictures import picture_of
@@ -27,7 +27,7 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "
 def system(name, references, hypotheses, **extras):
     scored = score(references, hypotheses)
     summary = {**scored.to_dict(), "decoder": None, **conditions("test", Scoring(), TextNormalisation())}
-    return System(name, scored, summary, **extras)
+    return ScoredSystem(name, scored, summary, **extras)
 
 
 def page_of(path, lines, *systems):

@@ -8,7 +8,7 @@ from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
 
 from crnn.corpora.synthetic import random_text
-from crnn.layout.courses import Course
+from crnn.layout.extents import LineExtent
 
 FONT, SIZE_PX = f"{get_data_path()}/fonts/ttf/DejaVuSerif-Italic.ttf", 30
 
@@ -45,6 +45,6 @@ def sheet(seed=0, columns=1, rows=6, texts=None):
     return Sheet(image, texts, baselines)
 
 
-def course(left, right, y, slope=0.0, height=20):
+def extent(left, right, y, slope=0.0, height=20):
     x = np.linspace(left, right, 12)
-    return Course(np.stack([x, y + slope * (x - left)], axis=1), np.tile([0.75 * height, 0.25 * height], (12, 1)))
+    return LineExtent(np.stack([x, y + slope * (x - left)], axis=1), np.tile([0.75 * height, 0.25 * height], (12, 1)))

@@ -25,7 +25,7 @@ from crnn.models.architecture import Block
 from crnn.models.encoder import ConvBlock
 from crnn.models.workers import workers
 from crnn.recognition.networks import started_log_probs
-from crnn.recognition.recognizer import samples_of
+from crnn.recognition.recognizer import samples_of_images
 
 
 @pytest.fixture
@@ -89,7 +89,7 @@ def test_a_small_network_has_half_of_the_threads_that_its_launcher_leaves_it(
 
 def test_the_line_cache_is_the_same_from_several_threads(monkeypatch, line_folder, tmp_path):
     (line_folder / "03.png").write_bytes(b"")
-    samples, files, builders = list(samples_of(sorted(line_folder.glob("*.png")) * 3)), [], set()
+    samples, files, builders = list(samples_of_images(sorted(line_folder.glob("*.png")) * 3)), [], set()
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr("crnn.batching.cache.room_in", lambda _: builders.add(threading.current_thread()) or 1)
     for cores in (1, 3):
@@ -133,7 +133,9 @@ def test_reading_with_workers_gives_the_same_results_in_the_same_order(threads, 
         threads(count)
         recognizer = Recognizer.load(tiny_model, "cpu")
         assert (recognizer.engine.network.workers is None) == (count == 1)
-        readings.append([each.transcription for each in recognizer.results(samples_of(images), ReadingOptions())])
+        readings.append(
+            [each.transcription for each in recognizer.results(samples_of_images(images), ReadingOptions())]
+        )
     assert len(readings[0]) == len(images) and readings[0] == readings[1]
 
 
@@ -157,7 +159,7 @@ def test_few_scanned_images_wait_for_busy_workers(monkeypatch):
     images = [too_long, *(np.full((48, width), 255, np.uint8) for width in range(50, 90)), too_long]
 
     def samples():
-        yield from samples_of(images)
+        yield from samples_of_images(images)
         waiting.append(busy._work_queue.qsize())
         go_on.set()
 

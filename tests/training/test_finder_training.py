@@ -11,7 +11,7 @@ from crnn.layout.targets import target_maps
 from crnn.training import load_config
 from crnn.training.page_cache import CachedPage
 from crnn.training.page_crops import random_crop, vowel_marks
-from tests.layout.sheets import course, sheet
+from tests.layout.sheets import extent, sheet
 
 SMALL = ("--finder.channels", "[4,8,8,8,8]", "--batch.size", 1)
 
@@ -31,13 +31,13 @@ def train_finder(cli, export, tmp_path):
 
 
 def test_the_targets_follow_the_ink_through_every_distortion():
-    pixels, lines = np.full((900, 900), 230, np.uint8), [course(100, 800, y, height=32) for y in range(100, 850, 70)]
+    pixels, lines = np.full((900, 900), 230, np.uint8), [extent(100, 800, y, height=32) for y in range(100, 850, 70)]
     for line in lines:
         pixels[int(line.points[0, 1]) - 3 : int(line.points[0, 1]) + 3, 100:800] = 0
     page, checked = CachedPage(pixels, lines, 32), 0
     for seed in range(40):
-        ink, courses = random_crop(page, page, 256, 20, np.random.default_rng(seed))
-        on_baseline = target_maps(courses, ink.shape, 20)[BASELINE].repeat(2, 0).repeat(2, 1) > 0.5
+        ink, extents = random_crop(page, page, 256, 20, np.random.default_rng(seed))
+        on_baseline = target_maps(extents, ink.shape, 20)[BASELINE].repeat(2, 0).repeat(2, 1) > 0.5
         if on_baseline.any():
             checked += 1
             assert np.abs(ink[on_baseline]).mean() > 2 * np.abs(ink[~on_baseline]).mean(), seed
@@ -45,7 +45,7 @@ def test_the_targets_follow_the_ink_through_every_distortion():
 
 
 def test_vowel_marks_lie_along_a_line_and_mostly_above_it():
-    line = course(100, 700, 200, height=32)
+    line = extent(100, 700, 200, height=32)
     marks = sum(vowel_marks([line], 400, np.random.default_rng(seed)).astype(float) for seed in range(20))
     rows, columns = np.nonzero(marks)
     assert abs(rows - 200).max() < 48 and 90 < columns.min() < 110 and columns.max() > 390

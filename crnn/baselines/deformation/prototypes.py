@@ -14,7 +14,7 @@ from crnn.models.devices import float64_device
 
 
 @dataclass(frozen=True)
-class Round:
+class PrototypeRound:
     """The prototypes after one round of averaging."""
 
     grey: Tensor  # [P, 1, H, W]
@@ -25,7 +25,7 @@ class Round:
 
 def averaging_rounds(
     grey: Tensor, features: Tensor, labels: Tensor, settings: Prototypes, base: Distance, seed: int
-) -> Iterator[Round]:
+) -> Iterator[PrototypeRound]:
     """The plain means, then each improvement. `labels` [N] count from 0; `base` gives channel weights and memory.
 
     The features decide the warps, and the grey values are averaged along with them.
@@ -51,7 +51,7 @@ def averaging_rounds(
         is_used = clusters.bincount(minlength=len(means)) > 0
         costs, clusters = _nearest(features, means[:, 1:], choices, is_used, idm)
         kept = clusters.unique()
-        yield Round(means[kept, :1], means[kept, 1:], kept // per_label, float(costs.cpu().double().mean()))
+        yield PrototypeRound(means[kept, :1], means[kept, 1:], kept // per_label, float(costs.cpu().double().mean()))
         if number == settings.iterations:
             return
         previous, means = means, _averaged(images, means, clusters, idm)

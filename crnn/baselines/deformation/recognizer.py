@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from crnn.baselines.contract import Examples, Progress
+from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.deformation.features import filtered, framed, with_shifts
 from crnn.baselines.deformation.neighbours import Images, Neighbours
 from crnn.baselines.deformation.prototypes import averaging_rounds
@@ -28,7 +28,7 @@ class DeformationRecognizer:
         self._device = device
         self._size: tuple[int, int] | None = None
 
-    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[Progress]:
+    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[FittingStep]:
         if not any(isinstance(line, PreparedLine) for line in train.inputs):
             raise InputError("The data holds pen traces, and a deformation model reads images. Use kind dtw.")
         usable = [index for index, line in enumerate(train.inputs) if _has_ink(line)]
@@ -45,7 +45,7 @@ class DeformationRecognizer:
         labels = torch.tensor([number_of[text] for text in texts], device=self._device)
         grey, self._size = self._framed([train.inputs[index] for index in usable])
         height, width = self._size
-        yield Progress(f"{len(texts):,} images of {len(names):,} labels, at {height} x {width} px.", skipped=skipped)
+        yield FittingStep(f"{len(texts):,} images of {len(names):,} labels, at {height} x {width} px.", skipped=skipped)
 
         if self._settings.prototypes.per_label is None:
             self._keep(grey, None, labels, names)
@@ -113,23 +113,23 @@ class DeformationRecognizer:
         features = filtered(grey, self._settings.features) if features is None else features
         self._neighbours = Neighbours(Images(grey, features), labels, names, self._settings)
 
-    def _fit_prototypes(self, grey: Tensor, labels: Tensor, names: list[str], seed: int) -> Iterator[Progress]:
+    def _fit_prototypes(self, grey: Tensor, labels: Tensor, names: list[str], seed: int) -> Iterator[FittingStep]:
         settings = self._settings
         features = filtered(grey, settings.features)
         rounds = averaging_rounds(grey, features, labels, settings.prototypes, settings.distance, seed)
         for number, found in enumerate(rounds):
             self._keep(found.grey, found.features, found.labels, names)
-            yield Progress(
-                f"Round {number}: {len(found.labels):,} prototypes at a mean distance of {found.mean_distance:.4g}.",
+            yield FittingStep(
+                f"PrototypeRound {number}: {len(found.labels):,} prototypes at a mean distance of {found.mean_distance:.4g}.",
                 scalars={"train/distance": found.mean_distance},
                 pictures={"prototypes": _sheet(found.grey)},
             )
 
-    def _leave_one_out(self, texts: list[str]) -> Progress:
+    def _leave_one_out(self, texts: list[str]) -> FittingStep:
         copies = torch.arange(len(self._neighbours.labels), device=self._device).view(-1, self._count).T
         readings = self._neighbours.read(self._neighbours.images[: self._count], ReadingOptions(), copies)
         errors = sum(reading.text != text for reading, text in zip(readings, texts, strict=True))
-        return Progress(
+        return FittingStep(
             f"Leave-one-out: {errors:,} errors in {len(texts):,} ({100 * errors / len(texts):.2f} %).",
             scalars={"train/leave_one_out_error": errors / len(texts)},
         )

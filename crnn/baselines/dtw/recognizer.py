@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from crnn.baselines.contract import Examples, Progress
+from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.dtw.clustering import Style, find_styles, merge_threshold
 from crnn.baselines.dtw.images import image_features
 from crnn.baselines.dtw.matching import distances
@@ -33,7 +33,7 @@ class DtwRecognizer:
         self.device = device
         self.known: ModelSet
 
-    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[Progress]:
+    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[FittingStep]:
         """Nothing here is random, and nothing is tuned."""
         reads_pen = 2 * sum(isinstance(each, PenTrace) for each in train.inputs) > len(train.inputs)
         described = [self._features(each, reads_pen) for each in track(train.inputs, "Features", len(train.inputs))]
@@ -47,13 +47,13 @@ class DtwRecognizer:
         scales = np.where((deviations > 1e-6) & (not self._reads_strokes(reads_pen)), deviations, 1.0)
         samples = self._scaled(sequences, scales)
         message = f"{len(samples):,} sequences of {samples.lengths.float().mean():.0f} vectors on average."
-        yield Progress(message, skipped=skipped)
+        yield FittingStep(message, skipped=skipped)
 
         periodic = self._periodic(reads_pen)
         styles, threshold = self._styles(samples, texts, periodic)
         members = torch.from_numpy(np.concatenate([style.members for style in styles]))
         owners = torch.arange(len(styles)).repeat_interleave(torch.tensor([len(style.members) for style in styles]))
-        yield Progress(
+        yield FittingStep(
             f"{len(styles):,} writing styles of {len(set(texts)):,} labels at the threshold {threshold:.3g}. "
             f"{len(samples) - len(members):,} samples lie in clusters too small for a model.",
             {"dtw/models": len(styles), "dtw/threshold": threshold},
@@ -63,7 +63,7 @@ class DtwRecognizer:
         self.known = ModelSet(models, [texts[style.centre] for style in styles], scales, reads_pen)
         names = self.settings.pen.features
         drawable = self._reads_strokes(reads_pen) and "x" in names and "y" in names
-        yield Progress(
+        yield FittingStep(
             f"Rounds of Viterbi training: {self.settings.iterations}.",
             pictures={"styles": draw_styles(self.known, names.index("x"), names.index("y"))} if drawable else {},
         )
@@ -126,10 +126,10 @@ class DtwRecognizer:
     def _styles(self, samples: Sequences, texts: list[str], periodic: tuple[int, ...]) -> tuple[list[Style], float]:
         """The styles of all labels, and the threshold that they were clustered with."""
         clustering = self.settings.clustering
-        samples_of = defaultdict(list)
+        samples_of_images = defaultdict(list)
         for index, text in enumerate(texts):
-            samples_of[text].append(index)
-        groups = [np.array(samples_of[text]) for text in sorted(samples_of)]
+            samples_of_images[text].append(index)
+        groups = [np.array(samples_of_images[text]) for text in sorted(samples_of_images)]
         tables = [
             self._within(samples.take(torch.from_numpy(group)), periodic)
             for group in track(groups, "Clustering", len(groups))

@@ -6,7 +6,7 @@ import numpy as np
 
 from crnn.baselines.hmm.frames import Chains, Observations
 from crnn.baselines.hmm.letters import Letters
-from crnn.baselines.hmm.trellis import Trellis, batches
+from crnn.baselines.hmm.trellis import ForwardSweep, batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def align(letters: Letters, chains: Chains, observations: Observations) -> Segme
     stay = letters.stay.cpu().numpy()
     owed = np.add.reduceat((np.log1p(-stay) - np.log(stay))[:-1], letters.first_states)
     for batch in batches(letters, chains):
-        visits = Trellis(batch, letters, observations, viterbi=True).backward()
+        visits = ForwardSweep(batch, letters, observations, viterbi=True).backward()
         visited = batch.graph.states[visits.nodes]
         emitted = sum(
             (weights[visited[:, None], classes[visits.frames]] * shares[visits.frames]).sum(dim=1).log()
@@ -54,6 +54,8 @@ def log_likelihoods(letters: Letters, chains: Chains, observations: Observations
     """[B] over all paths, comparable between topologies and codebooks; -inf for a chain that is too narrow."""
     totals = np.full(len(chains.counts), -np.inf)
     for batch in batches(letters, chains):
-        totals[batch.chains] = Trellis(batch, letters, observations, entry_by_usage=True).log_likelihoods.cpu().numpy()
+        totals[batch.chains] = (
+            ForwardSweep(batch, letters, observations, entry_by_usage=True).log_likelihoods.cpu().numpy()
+        )
     evidence = np.append(0, np.cumsum(observations.evidence.cpu().numpy(), dtype=np.float64))
     return totals + evidence[chains.starts + chains.lengths] - evidence[chains.starts]

@@ -10,7 +10,7 @@ from torch import Tensor
 from crnn.baselines.hmm.frames import Chains, Observations
 from crnn.baselines.hmm.letters import MARGIN, Letters
 from crnn.baselines.hmm.settings import TrainingSettings
-from crnn.baselines.hmm.trellis import Batch, Trellis, batches
+from crnn.baselines.hmm.trellis import Batch, ForwardSweep, batches
 
 EMISSION_FLOOR = 1e-5
 _TRANSITION_FLOOR = 1e-3
@@ -39,7 +39,7 @@ def count(letters: Letters, work: Sequence[Batch], observations: Observations, s
     log_likelihood, entries = 0.0, []
     passages = letters.stay.new_zeros(2, len(letters.lengths) + 2)
     for batch in work:
-        trellis = Trellis(batch, letters, observations, viterbi=settings.method == "viterbi")
+        trellis = ForwardSweep(batch, letters, observations, viterbi=settings.method == "viterbi")
         occupancy = trellis.backward()
         log_likelihood += float(trellis.log_likelihoods.sum())
         passages.index_add_(1, batch.graph.slot_paths.flatten(), occupancy.flows.flatten(1))

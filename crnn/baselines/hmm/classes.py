@@ -50,7 +50,7 @@ def discriminants(between: Tensor, total: Tensor, count: int) -> Tensor:
     return whitening.T @ torch.linalg.eigh(whitening @ between @ whitening.T).eigenvectors.flip(1)[:, :count]
 
 
-class Smoothing:
+class Shrinkage:
     """Turns moments into Gaussians whose covariances lean on that of all the given classes."""
 
     def __init__(self, moments: Tensor, shrinkage_frames: float) -> None:
@@ -99,7 +99,7 @@ def merge_classes(moments: Tensor, settings: CodebookSettings) -> tuple[Tensor, 
     owners[is_regular] = torch.arange(int(is_regular.sum()))
     merged = torch.zeros_like(moments[is_regular]).index_add_(0, owners[is_used], moments[is_used])
 
-    smooth = Smoothing(merged, settings.shrinkage_frames)
+    smooth = Shrinkage(merged, settings.shrinkage_frames)
     distances = ClassDistances(*smooth(merged), settings.merge_distance)
     table = distances.rows(torch.arange(len(merged))).fill_diagonal_(torch.inf).numpy()
     alive = torch.ones(len(merged), dtype=torch.bool)

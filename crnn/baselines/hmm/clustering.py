@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from crnn.baselines.hmm.baum_welch import Counts
-from crnn.baselines.hmm.classes import Smoothing, discriminants, merge_classes, moments_of, ridge, scatter_matrices
+from crnn.baselines.hmm.classes import Shrinkage, discriminants, merge_classes, moments_of, ridge, scatter_matrices
 from crnn.baselines.hmm.codebook import Codebook
 from crnn.baselines.hmm.frames import STACK, Frames
 from crnn.baselines.hmm.settings import CodebookSettings
@@ -58,7 +58,7 @@ def first_codebook(frames: Frames, settings: CodebookSettings, generator: torch.
 def _gaussians(vectors: Tensor, cells: Tensor, classes: int, settings: CodebookSettings) -> tuple[Tensor, Tensor]:
     everyone = torch.arange(len(vectors), device=vectors.device)
     moments = moments_of(vectors, everyone, cells, torch.ones_like(vectors[:, 0]), classes)
-    return Smoothing(moments, settings.shrinkage_frames)(moments)
+    return Shrinkage(moments, settings.shrinkage_frames)(moments)
 
 
 class StateCodebooks:
@@ -88,7 +88,7 @@ class StateCodebooks:
         axes = discriminants(between, total + ridge(total), min(settings.dimensions, max(len(moments) - 1, 1)))
         extended = torch.block_diag(axes.new_ones(1, 1), axes)
         moments = extended.T @ moments @ extended
-        means, covariances = Smoothing(moments, settings.shrinkage_frames)(moments)
+        means, covariances = Shrinkage(moments, settings.shrinkage_frames)(moments)
         codebook = Codebook((projection @ axes)[None], means[None], covariances[None])
         return codebook, class_of_state.to(counts.states.device)
 

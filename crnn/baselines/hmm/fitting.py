@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import torch
 
-from crnn.baselines.contract import Progress
+from crnn.baselines.contract import FittingStep
 from crnn.baselines.hmm.adaptation import Adaptation, Trained
 from crnn.baselines.hmm.alignment import log_likelihoods
 from crnn.baselines.hmm.frames import Chains, Frames, Observations
@@ -50,7 +50,7 @@ class Fitting:
         self._held_out_texts = valid.texts if self._has_valid else train.texts
         self._rounds: list[Round] = []
 
-    def run(self) -> Generator[Progress, None, Trained]:
+    def run(self) -> Generator[FittingStep, None, Trained]:
         topology = self._settings.topology
         lengths = [1] + [topology.states] * self._alphabet.class_count  # the margin, the letters and the joker
         if not fitting(Letters.flat(lengths, torch.zeros(1, 1)), self._chains).any():
@@ -59,7 +59,7 @@ class Fitting:
                 "Raise hmm.features.frames_per_letter or lower hmm.topology.states."
             )
         for step, trained in self._adaptation.first_systems(lengths):
-            yield Progress(f"{step}: {trained.system.codebook.classes} classes.")
+            yield FittingStep(f"{step}: {trained.system.codebook.classes} classes.")
         self.reader = self._first_reader(trained)
         yield self._recorded("start", trained)
 
@@ -70,7 +70,7 @@ class Fitting:
             for _ in range(rounds.get(stage, topology.allograph_rounds)):
                 letters = self._adaptation.edited(trained, stage)
                 if letters is None or _shape(letters) in seen:
-                    yield Progress(f"Stage {stage} has nothing more to change.")
+                    yield FittingStep(f"Stage {stage} has nothing more to change.")
                     break
                 seen.add(_shape(letters))
                 trained = self._adaptation.retrained(letters, trained)
@@ -92,7 +92,7 @@ class Fitting:
         learned = Learned(self._alphabet.characters, reads_lines, frames_per_letter, lexicon)
         return Reader(trained.system, learned, ngrams, decoding)
 
-    def _recorded(self, stage: str, trained: Trained) -> Progress:
+    def _recorded(self, stage: str, trained: Trained) -> FittingStep:
         system, letters = trained.system, trained.system.letters
         reader = self.reader.with_changes(system, self.reader.learned)
         scalars: dict[str, float] = {}
@@ -123,7 +123,7 @@ class Fitting:
             f"Round {len(self._rounds) - 1} ({stage}): {len(letters.lengths)} paths, {len(letters.stay)} states, "
             f"log-likelihood {scalars['train/log_likelihood']:.3f} per frame, {', '.join(parts)}"
         )
-        return Progress(message + ("." if fits.all() else f"; {(~fits).sum()} too narrow."), scalars)
+        return FittingStep(message + ("." if fits.all() else f"; {(~fits).sum()} too narrow."), scalars)
 
     def _best_round(self) -> Round:
         return best_round(self._rounds, self._settings.topology.criterion, self._chains.lengths)
@@ -132,11 +132,11 @@ class Fitting:
         system = self._best_round().system
         return latest if system is latest.system else self._adaptation.resumed(system)
 
-    def _finish(self, trained: Trained) -> Iterator[Progress]:
+    def _finish(self, trained: Trained) -> Iterator[FittingStep]:
         chosen = self._best_round()
         too_narrow = np.flatnonzero(~np.isfinite(chosen.log_likelihoods)).tolist()
         skipped = {self._train.ids[index]: "it is too narrow for the model of its text" for index in too_narrow}
-        yield Progress(f"Keeping {chosen.name}.", skipped=skipped)
+        yield FittingStep(f"Keeping {chosen.name}.", skipped=skipped)
         self.reader = self.reader.with_changes(self._adaptation.with_joker(trained), self.reader.learned)
         observations = trained.system.codebook.observe(self._held_out)
         # The n-gram model knows the training texts by heart, so these cannot tell how far to trust it.
@@ -144,7 +144,7 @@ class Fitting:
             yield self._tune(observations)
         self.reader = self.reader.calibrated(self._held_out, observations, self._held_out_texts)
 
-    def _tune(self, observations: Observations) -> Progress:
+    def _tune(self, observations: Observations) -> FittingStep:
         """Walks downhill on a grid of weights and bonuses. A larger weight calls for a larger bonus."""
         first = self.reader
 
@@ -163,7 +163,7 @@ class Fitting:
             x, y = best
             best = min([best, (x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)], key=cer)
         self.reader = reader_at(best)
-        return Progress(
+        return FittingStep(
             f"Language model weight {self.reader.learned.lm_weight:.2f} and insertion bonus "
             f"{self.reader.learned.insertion_bonus:.2f}: valid CER {100 * cer(best):.2f} %."
         )

@@ -23,7 +23,7 @@ _BATCH_HISTORY = 1_000_000  # frames times rivals times sequences
 
 
 @dataclass(frozen=True)
-class Hypothesis:
+class SpellingPath:
     spellings: tuple[int, ...]  # positions in the forest
     score: float
 
@@ -36,7 +36,7 @@ def best_lines(
     observations: Observations,
     beam: float | None = None,
     alternatives: int = 0,
-) -> list[list[Hypothesis]]:
+) -> list[list[SpellingPath]]:
     """Each sequence's hypotheses, best first.
 
     For the best one, histories that the grammar cannot tell apart make room for others. If `alternatives` are wanted,
@@ -44,7 +44,7 @@ def best_lines(
     """
     rivals = max(RIVALS, alternatives)
     columns = min(_BATCH_CELLS // forest.graph.nodes, _BATCH_HISTORY // (rivals * int(frames.lengths.max())), 256)
-    found: dict[int, list[Hypothesis]] = {}
+    found: dict[int, list[SpellingPath]] = {}
     for group in by_length(frames.lengths, columns):
         lengths = frames.lengths[group]
         tokens = Tokens(forest, len(group), with_origins=True, beam=beam)
@@ -104,7 +104,7 @@ class _Histories:
         self._spellings[rows] = spellings.gather(1, endings)
         self._previous[rows] = began.gather(1, endings) * rivals + picks % rivals
 
-    def traced(self, lengths: np.ndarray, count: int) -> list[list[Hypothesis]]:
+    def traced(self, lengths: np.ndarray, count: int) -> list[list[SpellingPath]]:
         rivals = self._scores.shape[1]
         rows = lengths * len(lengths) + np.arange(len(lengths))
         totals = (self._scores[rows] + self._grammar.final[self._states[rows]]).cpu().numpy()
@@ -119,7 +119,7 @@ class _Histories:
 
         return [
             [
-                Hypothesis(trace(row * rivals + rival), float(scores[rival]))
+                SpellingPath(trace(row * rivals + rival), float(scores[rival]))
                 for rival in np.argsort(-scores, kind="stable")[:count]
                 if scores[rival] > DEAD / 100
             ]

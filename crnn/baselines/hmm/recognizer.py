@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from crnn.baselines.contract import Examples, Progress
+from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.hmm.features import FEATURE_COUNTS, features_of
 from crnn.baselines.hmm.fitting import Transcribed
 from crnn.baselines.hmm.sequences import DAMAGED, SequenceHmm
@@ -34,7 +34,7 @@ class HmmRecognizer:
         self._features = settings.features
         self._hmm = SequenceHmm(settings, device)
 
-    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[Progress]:
+    def fit(self, train: Examples, valid: Examples, seed: int) -> Iterator[FittingStep]:
         from crnn.baselines.hmm.pictures import model_pictures  # slow to import, and reading does without it
 
         images = [line.pixels for line in train.inputs if isinstance(line, PreparedLine)]
@@ -55,10 +55,10 @@ class HmmRecognizer:
             if index not in strips
         }
         frames = sum(map(len, usable.sequences))
-        yield Progress(f"{frames:,} frames of {FEATURE_COUNTS[self._features.kind]} features.", skipped=skipped)
+        yield FittingStep(f"{frames:,} frames of {FEATURE_COUNTS[self._features.kind]} features.", skipped=skipped)
         trained = yield from self._hmm.steps(usable, held_out, seed)
         pictures = model_pictures(trained, list(strips.values()), step_px, self._hmm.reader.learned.alphabet)
-        yield Progress("letters.png and classes.png show what the model has learned.", pictures=pictures)
+        yield FittingStep("letters.png and classes.png show what the model has learned.", pictures=pictures)
 
     def read(self, inputs: Sequence[Prepared], options: ReadingOptions) -> list[Reading]:
         readings = [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from crnn.baselines.contract import Progress
+from crnn.baselines.contract import FittingStep
 from crnn.baselines.hmm.adaptation import Trained
 from crnn.baselines.hmm.fitting import Fitting, Transcribed
 from crnn.baselines.hmm.reader import Features, Learned, Reader
@@ -36,7 +36,7 @@ class SequenceHmm:
         valid_sequences: Sequence[Features] = (),
         valid_texts: Sequence[str] = (),
         seed: int = 0,
-    ) -> list[Progress]:
+    ) -> list[FittingStep]:
         """Returns the log. Sequences that were skipped are named by their position."""
         train, valid = (
             Transcribed([str(index) for index in range(len(labels))], features, labels)
@@ -78,7 +78,7 @@ class SequenceHmm:
             raise InputError("This HMM has not been trained. Call fit or load_state first.")
         return self._reader
 
-    def steps(self, train: Transcribed, valid: Transcribed, seed: int) -> Generator[Progress, None, Trained]:
+    def steps(self, train: Transcribed, valid: Transcribed, seed: int) -> Generator[FittingStep, None, Trained]:
         """`fit`, step by step."""
         for part in (train, valid):
             if len(part.sequences) != len(part.texts):

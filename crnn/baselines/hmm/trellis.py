@@ -78,7 +78,7 @@ def _batch(letters: Letters, chains: Chains, members: np.ndarray) -> Batch:
     return Batch(graph, members, arcs, frames_, owners_[graph.arc_of_node], last_arcs, last_steps)
 
 
-class Trellis:
+class ForwardSweep:
     """The forward sweep over one batch."""
 
     def __init__(

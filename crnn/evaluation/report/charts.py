@@ -71,7 +71,7 @@ class Peak:
 
 
 @dataclass(frozen=True)
-class Strip:
+class FrameStrip:
     picture: Picture
     width: float
     line_height: float
@@ -80,7 +80,7 @@ class Strip:
     is_cut: bool
 
 
-def activation_strip(activations: FrameActivations) -> Strip:
+def activation_strip(activations: FrameActivations) -> FrameStrip:
     probabilities, centres = activations.probabilities[:_MAX_FRAMES], activations.centres_px[:_MAX_FRAMES]
     is_cut = len(activations.probabilities) > _MAX_FRAMES
     pixels = activations.pixels[:, : math.ceil(centres[-1])] if is_cut else activations.pixels
@@ -104,4 +104,6 @@ def activation_strip(activations: FrameActivations) -> Strip:
             peaks.append(Peak(character, outline(start, end, label), x, probability, wins))
     peaks.sort(key=lambda peak: -peak.probability)  # the low ones are drawn in front
     height, width = pixels.shape
-    return Strip(picture_of(255 - pixels), width * scale, height * scale, outline(0, len(centres), 0), peaks, is_cut)
+    return FrameStrip(
+        picture_of(255 - pixels), width * scale, height * scale, outline(0, len(centres), 0), peaks, is_cut
+    )

@@ -22,7 +22,7 @@ class FrameActivations:
 
 @dataclass(frozen=True)
 class ScoredLines:
-    """The references' side. Lines are known by their position, here and in System."""
+    """The references' side. Lines are known by their position, here and in ScoredSystem."""
 
     ids: Sequence[str]
     groups: Sequence[str] = ()  # writers or pages
@@ -40,7 +40,7 @@ class ShownLine:
 
 
 @dataclass(frozen=True)
-class System:
+class ScoredSystem:
     name: str
     score: Score
     summary: Mapping[str, Any]  # what --json prints

@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from crnn.evaluation.baseline_matching import LineCounts
-from crnn.evaluation.report.content import ScoredLines, ShownLine, System
+from crnn.evaluation.report.content import ScoredLines, ScoredSystem, ShownLine
 from crnn.evaluation.report.differences import difference, glyph
 from crnn.evaluation.report.pictures import Picture, page_uri, picture_of
 from crnn.evaluation.report.sections import Findings, changed_confusions, wins
@@ -22,7 +22,7 @@ def write_report(
     path: Path,
     data_name: str,
     lines: ScoredLines,
-    systems: Sequence[System],
+    systems: Sequence[ScoredSystem],
     comparison: Comparison | None = None,
     suspects: Sequence[ShownLine] = (),
 ) -> None:

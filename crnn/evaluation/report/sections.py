@@ -14,8 +14,8 @@ from crnn.evaluation.analysis import (
     lines_by_confidence,
     lines_by_group,
 )
-from crnn.evaluation.report.charts import Strip, activation_strip, frequency_scatter
-from crnn.evaluation.report.content import ScoredLines, System
+from crnn.evaluation.report.charts import FrameStrip, activation_strip, frequency_scatter
+from crnn.evaluation.report.content import ScoredLines, ScoredSystem
 from crnn.evaluation.resampling import bootstrap_intervals
 from crnn.evaluation.scores import Edits, Interval
 
@@ -39,7 +39,7 @@ class Bar:
 class Findings:
     """All that the page says about one system."""
 
-    def __init__(self, system: System, lines: ScoredLines) -> None:
+    def __init__(self, system: ScoredSystem, lines: ScoredLines) -> None:
         self.system = system
         self._edits = system.score.characters
         self._analysis = ErrorAnalysis(system.score)
@@ -88,7 +88,7 @@ class Findings:
             for number, lines in enumerate(bands)
         ]
 
-    def strips(self) -> list[tuple[str, int, Strip]]:
+    def strips(self) -> list[tuple[str, int, FrameStrip]]:
         """Activations over the worst, the median and the best of the lines that were read."""
         read = [line for line in self._ranking if line not in self.system.remarks]
         if self.system.activations is None or not read:
@@ -120,7 +120,7 @@ class Wins:
     clearest: list[int]
 
 
-def wins(system: System, other: System) -> Wins:
+def wins(system: ScoredSystem, other: ScoredSystem) -> Wins:
     lead = other.score.characters.errors - system.score.characters.errors
     clearest = np.argsort(-lead, kind="stable")[:_DIFFERING_LINES]
     return Wins(int(np.count_nonzero(lead > 0)), clearest[lead[clearest] > 0].tolist())

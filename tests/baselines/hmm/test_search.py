@@ -7,7 +7,7 @@ import torch
 from crnn.baselines.hmm.decoder import LineDecoder, WordDecoder, spelling
 from crnn.baselines.hmm.frames import Chains
 from crnn.baselines.hmm.grammars import letter_grammar
-from crnn.baselines.hmm.trellis import Trellis, batches
+from crnn.baselines.hmm.trellis import ForwardSweep, batches
 from crnn.baselines.hmm.word_search import non_word_scores
 from crnn.decoding.kneser_ney import estimate
 from crnn.text.alphabet import Alphabet
@@ -29,7 +29,7 @@ def forced(texts, frames, observations, index, alphabet=ALPHABET):
     chains = Chains.of(frames.starts[same], frames.lengths[same], [[0, *spelling(text, alphabet)] for text in texts])
     scores = np.full(len(texts), -np.inf)
     for batch in batches(LETTERS, chains):
-        scores[batch.chains] = Trellis(batch, LETTERS, observations, viterbi=True).log_likelihoods.numpy()
+        scores[batch.chains] = ForwardSweep(batch, LETTERS, observations, viterbi=True).log_likelihoods.numpy()
     return scores
 
 

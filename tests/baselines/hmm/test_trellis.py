@@ -7,7 +7,7 @@ import torch
 
 from crnn.baselines.hmm.alignment import align, log_likelihoods
 from crnn.baselines.hmm.frames import Chains
-from crnn.baselines.hmm.trellis import Trellis, batches
+from crnn.baselines.hmm.trellis import ForwardSweep, batches
 from tests.baselines.hmm.toys import every_path, random_data, random_letters, shares_of
 
 LENGTHS, SPELLINGS = [6, 4, 5, 1, 6], [[1, 3], [3, 3], [0, 1, 2], [1], [2]]
@@ -16,7 +16,7 @@ LENGTHS, SPELLINGS = [6, 4, 5, 1, 6], [[1, 3], [3, 3], [0, 1, 2], [1], [2]]
 def scores(letters, chains, observations, **options):
     found = np.full(len(chains.counts), -np.inf)
     for batch in batches(letters, chains):
-        found[batch.chains] = Trellis(batch, letters, observations, **options).log_likelihoods.cpu().numpy()
+        found[batch.chains] = ForwardSweep(batch, letters, observations, **options).log_likelihoods.cpu().numpy()
     return found
 
 
@@ -43,7 +43,7 @@ def test_posteriors_are_those_of_all_paths_and_sum_to_one_in_each_frame():
             for frame, (_, state) in enumerate(nodes, start=chains.starts[index]):
                 expected[frame, state] += probability / total
     for batch in batches(letters, chains):
-        occupancy = Trellis(batch, letters, observations).backward()
+        occupancy = ForwardSweep(batch, letters, observations).backward()
         cells = (occupancy.frames.numpy(), batch.graph.states[occupancy.nodes].numpy())
         np.add.at(found, cells, occupancy.posteriors.numpy())
     assert found == pytest.approx(expected, abs=1e-10)

@@ -1,4 +1,4 @@
-"""The course of each line on a page, along which its ink is looked for."""
+"""The axis of each line on a page, along which its ink is looked for."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ POINTS = 48
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Track:
+class LineAxis:
     points: np.ndarray  # [POINTS, 2] evenly along the baseline, or along where one would be
     down: np.ndarray  # [2] a unit vector
     length: float
@@ -23,11 +23,11 @@ class Track:
     has_baseline: bool
 
     def across(self, offsets: np.ndarray) -> np.ndarray:
-        """[offsets, POINTS, 2]: the track moved down by each offset."""
+        """[offsets, POINTS, 2]: the axis moved down by each offset."""
         return self.points + offsets[:, None, None] * self.down
 
 
-def track_of(region: Region) -> Track | None:
+def axis_of(region: Region) -> LineAxis | None:
     """None for a line that has no length."""
     outline = corners(region.box) if region.polygon is None and region.box else region.polygon
     baseline = region.baseline
@@ -53,14 +53,14 @@ def track_of(region: Region) -> Track | None:
     ways = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(path, axis=0).T))])
     evenly = (np.arange(POINTS) + 0.5) * (ways[-1] / POINTS)
     points = np.stack([np.interp(evenly, ways, path[:, axis]) for axis in (0, 1)], axis=1)
-    return Track(points, down, float(ways[-1]), thickness, outline, baseline is not None)
+    return LineAxis(points, down, float(ways[-1]), thickness, outline, baseline is not None)
 
 
-def spacings(tracks: Sequence[Track]) -> np.ndarray:
+def spacings(axes: Sequence[LineAxis]) -> np.ndarray:
     """[lines] the way to the nearest line above or below. A line without one gets the page's usual spacing."""
-    middles = np.array([track.points.mean(axis=0) for track in tracks])  # [L, 2]
-    downs, lengths = np.array([track.down for track in tracks]), np.array([track.length for track in tracks])
-    gaps = np.full(len(tracks), math.inf)
+    middles = np.array([axis.points.mean(axis=0) for axis in axes])  # [L, 2]
+    downs, lengths = np.array([axis.down for axis in axes]), np.array([axis.length for axis in axes])
+    gaps = np.full(len(axes), math.inf)
     for at, (middle, down) in enumerate(zip(middles, downs, strict=True)):
         across, along = np.abs((middles - middle) @ np.array([down, [down[1], -down[0]]]).T).T
         is_neighbour = (2 * along < lengths + lengths[at]) & (across > 3)

@@ -1,7 +1,8 @@
-"""Which line images come from one page, as far as their names tell."""
+"""What the names of files tell: which lines share a page, and which files hold the truth."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from crnn.corpora.files import without_image_suffix
 
@@ -21,3 +22,21 @@ def pages_of(ids: Sequence[str]) -> list[str]:
     if len(set(names)) == len(names) and len(set(pages)) > 2:
         return [page or folder or "." for folder, page in zip(folders, pages, strict=True)]
     return ["/".join(filter(None, parts)) or "." for parts in zip(folders, pages, strict=True)]
+
+
+_MACHINE = re.compile(
+    r"ocr|htr|pred(s|icted|ictions?)?|hyp(s|othes[ie]s)?|results?|out(puts?)?|auto(matic)?|recogni[sz]ed|"
+    r"uncorrected|tess(eract)?|calamari|kraken|abbyy"
+)
+_TRUTH = re.compile(r"gt|(ground)?truth|corrected|manual|gold|labels?|transcriptions?")
+
+
+def doubt_of(path: Path, among: Iterable[Path]) -> int:
+    """-1 where the words that set `path` apart speak of the truth, 1 where they speak of a machine, else 0."""
+    words = _words(path)
+    own = {word for other in among for word in words if words.count(word) > _words(other).count(word)}
+    return -1 if any(map(_TRUTH.fullmatch, own)) else int(any(map(_MACHINE.fullmatch, own)))
+
+
+def _words(path: Path) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(path)).lower())
