@@ -28,11 +28,11 @@ def simulation(request, monkeypatch):
     """The module of the simulated device, which `accelerator: cuda` then stands for."""
     if not request.config.getoption("--simulated-gpu"):
         pytest.skip("needs --simulated-gpu")
-    from crnn.training.trainer import new_trainer
+    from crnn.training.loop.trainer import new_trainer
     from tests import simulated_gpu
 
     monkeypatch.setattr(
-        "crnn.training.fitting.new_trainer",
+        "crnn.training.loop.fitting.new_trainer",
         lambda settings: new_trainer(simulated_gpu.trainer_settings(settings)),
     )
     return simulated_gpu

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image, ImageFont
 
 from crnn import Recognizer
-from crnn.corpora.synthetic import render_line
-from crnn.formats.bundled import bundled_models
-from crnn.formats.model_file import read_model_file
+from crnn.corpora.published.synthetic import render_line
+from crnn.formats.models.bundled import bundled_models
+from crnn.formats.models.model_file import read_model_file
 from crnn.training import load_config
 from tests.layout.sheets import FONT
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image, ImageFont
 
-from crnn.corpora.synthetic import render_line
+from crnn.corpora.published.synthetic import render_line
 
 ROOT = Path(__file__).parents[1]
 PAGES = [

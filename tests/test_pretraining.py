@@ -12,7 +12,7 @@ from matplotlib import get_data_path
 
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.training import LineDataModule, load_config
 from scripts.pretrained import gathering, rendering, writing
 from scripts.pretrained.proofreading import Proof, proofs_of

@@ -14,8 +14,8 @@ from crnn.imaging.lines import LineImage
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.reading import read_grey
 from crnn.training import load_config
-from crnn.training.config_files import config_values, flattened
-from tests.training.test_library import Strips
+from crnn.training.settings.config_files import config_values, flattened
+from tests.training.lines.test_library import Strips
 
 FORMAT_1 = Path(__file__).parent / "fixtures/format_1"
 FORMAT_2 = FORMAT_1.with_name("format_2")

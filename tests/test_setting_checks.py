@@ -7,7 +7,7 @@ from crnn.corpora.sample import DataOptions
 from crnn.decoding.readings import ReadingOptions
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.models import Block, ModelConfig
-from crnn.training.config import BatchConfig, OptimizerConfig
+from crnn.training.settings.config import BatchConfig, OptimizerConfig
 
 
 @pytest.mark.parametrize(

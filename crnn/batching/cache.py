@@ -32,8 +32,8 @@ import crnn
 from crnn.batching.loading import LineReader
 from crnn.cores import preparing_threads, usable_cores
 from crnn.corpora.checking import room_in
-from crnn.corpora.provenance import content_digest, digest_of, geometry_digest
 from crnn.corpora.sample import Problem, Sample
+from crnn.corpora.splits.provenance import content_digest, digest_of, geometry_digest
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
 from crnn.imaging.lines import LineImage, PenTrace, PreparedLine

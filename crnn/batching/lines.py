@@ -10,11 +10,11 @@ from crnn.corpora.checking import why_unusable
 from crnn.corpora.detection import report_problems
 from crnn.corpora.for_training import empty_training_split, report_skipped
 from crnn.corpora.label_checks import repeats
-from crnn.corpora.provenance import label_digest, with_provenance
-from crnn.corpora.published import described_split
+from crnn.corpora.published.catalogue import described_split
 from crnn.corpora.sample import Corpus, DataOptions, Problem
 from crnn.corpora.sources import source_name, why_skipped
-from crnn.formats.model_file import ModelFile
+from crnn.corpora.splits.provenance import label_digest, with_provenance
+from crnn.formats.models.model_file import ModelFile
 from crnn.imaging.lines import PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.text.alphabet import Alphabet

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from crnn.cores import usable_cores
-from crnn.corpora.documents import Document
-from crnn.corpora.page_fitting import Placement, fit_to_image
+from crnn.corpora.pages.documents import Document
+from crnn.corpora.pages.page_fitting import Placement, fit_to_image
 from crnn.corpora.sample import Problem, Sample
 from crnn.errors import InputError
 from crnn.imaging.cut_outs import without_black_outside

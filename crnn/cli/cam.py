@@ -40,10 +40,10 @@ def main(arguments: Sequence[str]) -> int:
         )
 
     from crnn.corpora.detection import report, report_problems
-    from crnn.corpora.provenance import read_corpus_for, select_split
-    from crnn.formats.id_rows import printable_id
-    from crnn.recognition.cam import ActivationMaps
-    from crnn.recognition.cam_gallery import most_telling, write_overlays
+    from crnn.corpora.splits.provenance import read_corpus_for, select_split
+    from crnn.formats.tables.id_rows import printable_id
+    from crnn.recognition.analysis.cam import ActivationMaps
+    from crnn.recognition.analysis.cam_gallery import most_telling, write_overlays
 
     if parsed.head:
         maps = ActivationMaps.load(parsed.model, parsed.head, parsed.device)

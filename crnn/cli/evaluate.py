@@ -24,10 +24,10 @@ def main(arguments: Sequence[str]) -> int:
     scoring = scoring_options(parsed)
 
     from crnn.corpora.detection import report
-    from crnn.corpora.provenance import TRAINING_SPLITS, read_corpus_for, select_split
-    from crnn.formats.model_file import FINDER_KIND
-    from crnn.recognition.engines import kind_of
-    from crnn.recognition.evaluating import evaluate
+    from crnn.corpora.splits.provenance import TRAINING_SPLITS, read_corpus_for, select_split
+    from crnn.formats.models.model_file import FINDER_KIND
+    from crnn.recognition.analysis.evaluating import evaluate
+    from crnn.recognition.engines.loading import kind_of
     from crnn.recognition.recognizer import Recognizer
 
     if kind_of(parsed.model) == FINDER_KIND:
@@ -48,8 +48,8 @@ def main(arguments: Sequence[str]) -> int:
         print(*rate_rows(summary), conditions_row(summary), sep="\n")
     if parsed.report:
         from crnn.evaluation.report.page import write_report
-        from crnn.recognition.reporting import evaluated_system, scored_lines, shown_suspects
-        from crnn.recognition.suspects import SUSPECTS_NAME, read_suspects
+        from crnn.recognition.analysis.reporting import evaluated_system, scored_lines, shown_suspects
+        from crnn.recognition.analysis.suspects import SUSPECTS_NAME, read_suspects
 
         training_counts = recognizer.model.header.provenance.get("character_counts", {})
         lines = scored_lines(evaluation.samples, training_counts, scoring)

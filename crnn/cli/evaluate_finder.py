@@ -6,8 +6,8 @@ import logging
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.corpora.detection import report
-from crnn.corpora.provenance import read_corpus_for, select_split
-from crnn.corpora.true_pages import read_page_corpus
+from crnn.corpora.pages.true_pages import read_page_corpus
+from crnn.corpora.splits.provenance import read_corpus_for, select_split
 from crnn.errors import InputError
 from crnn.evaluation.report.page import write_finder_page
 from crnn.evaluation.summary import rates_phrase

@@ -20,7 +20,7 @@ def main(arguments: Sequence[str]) -> int:
     parsed = parser.parse(arguments)
 
     from crnn.formats.atomic import refuse_existing, write_atomically
-    from crnn.formats.model_file import FINDER_KIND, model_path, read_model_file
+    from crnn.formats.models.model_file import FINDER_KIND, model_path, read_model_file
 
     # Models are told apart by their suffix when they are loaded.
     suffix = parsed.out.suffix.lower()
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str]) -> int:
 
     source = model_path(parsed.model)
     if source.suffix.lower() == ".ckpt":
-        from crnn.training.checkpoints import model_in_checkpoint
+        from crnn.training.loop.checkpoints import model_in_checkpoint
 
         model = model_in_checkpoint(source)
     else:
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str]) -> int:
             raise InputError("--int8 is for recognisers, since a line finder has only convolutions. Remove it.")
         content = finder_onnx_bytes(model, source)
     elif as_onnx:
-        from crnn.recognition.onnx_export import onnx_bytes
+        from crnn.recognition.engines.onnx_export import onnx_bytes
 
         content = onnx_bytes(model, source, parsed.int8, parsed.network)
     else:

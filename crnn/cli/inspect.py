@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crnn.cli.arguments import Parser, data_options, new_report
-from crnn.formats.id_rows import printable_id
+from crnn.formats.tables.id_rows import printable_id
 
 if TYPE_CHECKING:
     from crnn.corpora.sample import Corpus, Sample

@@ -48,13 +48,13 @@ def main(arguments: Sequence[str]) -> int:
     parsed = _parse(arguments)
 
     from crnn.corpora.detection import report
-    from crnn.corpora.provenance import read_corpus_for
-    from crnn.corpora.splits import with_training_splits
+    from crnn.corpora.splits.dividing import with_training_splits
+    from crnn.corpora.splits.provenance import read_corpus_for
     from crnn.decoding.arpa import read_arpa, write_arpa
     from crnn.decoding.kneser_ney import estimate
     from crnn.decoding.lm_text import training_texts
     from crnn.formats.atomic import refuse_existing
-    from crnn.recognition.ctc import CtcReader
+    from crnn.recognition.engines.ctc import CtcReader
     from crnn.recognition.language_models import tuned, with_language_model
     from crnn.recognition.recognizer import Recognizer
 

@@ -13,7 +13,7 @@ from crnn.errors import InputError
 
 if TYPE_CHECKING:
     from crnn.corpora.sample import Corpus, Sample
-    from crnn.formats.model_file import ModelFile
+    from crnn.formats.models.model_file import ModelFile
     from crnn.recognition.transcription import Result
 
 logger = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ def main(arguments: Sequence[str]) -> int:
         logger.warning("Only --format jsonl shows the alternatives of --nbest.")
 
     from crnn.formats.atomic import refuse_existing
-    from crnn.formats.id_rows import id_row
+    from crnn.formats.tables.id_rows import id_row
     from crnn.progress import track
     from crnn.recognition.json_output import json_row
     from crnn.recognition.recognizer import Recognizer
@@ -81,10 +81,10 @@ def _read(
     roots: Sequence[str], model: "ModelFile", given: Mapping[str, Any], split: str
 ) -> tuple[dict[str, tuple["Corpus", list["Sample"]]], bool]:
     """Each DATA with its chosen lines, and whether anything failed. One bad DATA does not stop the rest."""
-    from crnn.corpora import images
     from crnn.corpora.detection import report
     from crnn.corpora.files import Files
-    from crnn.corpora.provenance import read_corpus_for, select_split
+    from crnn.corpora.own import images
+    from crnn.corpora.splits.provenance import read_corpus_for, select_split
 
     chosen_of, failed = {}, False
     for root in dict.fromkeys(roots):

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from crnn.cli.arguments import Parser, expanded
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
-from crnn.formats.bundled import LATIN_SCRIPT, LINE_FINDER
+from crnn.formats.models.bundled import LATIN_SCRIPT, LINE_FINDER
 
 if TYPE_CHECKING:
     from crnn.corpora.scans import ScanFile
-    from crnn.formats.page import Page
+    from crnn.formats.pages.page import Page
 
 logger = logging.getLogger(__name__)
 
@@ -38,9 +38,9 @@ def main(arguments: Sequence[str]) -> int:
     out = parsed.out and parsed.out.expanduser()
     form = parsed.format or ("pdf" if out and out.suffix.lower() == ".pdf" else "text")
 
+    from crnn.collection.outputs import PageWriter
+    from crnn.collection.reader import PageReader
     from crnn.progress import track
-    from crnn.recognition.page_outputs import PageWriter
-    from crnn.recognition.pages import PageReader
     from crnn.recognition.recognizer import Recognizer
 
     files, has_failed = _files([Path(root).expanduser() for root in dict.fromkeys(expanded(parsed.pages))])

@@ -19,7 +19,7 @@ def main(arguments: Sequence[str]) -> int:
     parsed = parser.parse(arguments)
 
     from crnn.training.comparison import StoredRun, compared
-    from crnn.training.run_folder import CONFIG_NAME
+    from crnn.training.loop.run_folder import CONFIG_NAME
 
     folders: dict[Path, Path] = {}
     for path in (Path(name).expanduser() for name in expanded(parsed.runs)):

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str]) -> int:
         print(json.dumps(systems[0].summary, ensure_ascii=False))
     if parsed.report:
         from crnn.evaluation.report.page import write_report
-        from crnn.recognition.reporting import scored_lines
+        from crnn.recognition.analysis.reporting import scored_lines
 
         lines = scored_lines(samples, references.training_counts(normalisation), scoring)
         write_report(parsed.report, parsed.reference, lines, systems, comparison)

@@ -15,8 +15,8 @@ from crnn.errors import InputError
 from crnn.evaluation.summary import rates_phrase
 from crnn.formats.records import plain
 from crnn.formats.yaml_files import parse_yaml
-from crnn.training.config import MANAGED_TRAINER_KEYS, TrainConfig
-from crnn.training.config_files import (
+from crnn.training.settings.config import MANAGED_TRAINER_KEYS, TrainConfig
+from crnn.training.settings.config_files import (
     config_keys,
     config_yaml,
     flattened,

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from crnn.corpora.documents import Document
 from crnn.corpora.files import id_below
 from crnn.corpora.label_checks import repeats
-from crnn.corpora.page_fitting import Placement
-from crnn.corpora.provenance import content_digest
+from crnn.corpora.pages.documents import Document
+from crnn.corpora.pages.page_fitting import Placement
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
-from crnn.corpora.splits import with_training_splits
+from crnn.corpora.splits.dividing import with_training_splits
+from crnn.corpora.splits.provenance import content_digest
 from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing, looks_like_a_page

@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from crnn import storage
-from crnn.corpora import bentham, digits, gtp, histdb, iam, own_data, rimes, synthetic, unipen
 from crnn.corpora.files import Files, absolute, id_below
-from crnn.corpora.published import missing_data
+from crnn.corpora.own import own_data
+from crnn.corpora.own.unused import first_hint, why_unused
+from crnn.corpora.published import bentham, digits, gtp, histdb, iam, rimes, synthetic, unipen
+from crnn.corpora.published.catalogue import missing_data
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Reader, Sample
-from crnn.corpora.split_lists import with_lists_in
-from crnn.corpora.unused import first_hint, why_unused
+from crnn.corpora.splits.split_lists import with_lists_in
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from crnn.corpora.detection import report, report_problems
 from crnn.corpora.sample import Corpus, DataOptions, Problem
-from crnn.corpora.splits import with_training_splits
+from crnn.corpora.splits.dividing import with_training_splits
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)

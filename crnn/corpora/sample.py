@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from crnn.corpora.documents import Document
 from crnn.corpora.files import absolute
+from crnn.corpora.pages.documents import Document
 from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
 from crnn.imaging.lines import PenTrace, Region

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from crnn.corpora import synthetic
 from crnn.corpora.detection import CorpusReader, read_corpus
 from crnn.corpora.for_training import for_training
+from crnn.corpora.published import synthetic
 from crnn.corpora.sample import Corpus, DataOptions, Part, Problem, Sample
 from crnn.corpora.source_settings import Source
-from crnn.corpora.splits import with_one_held_out_run
+from crnn.corpora.splits.dividing import with_one_held_out_run
 from crnn.errors import InputError
-from crnn.formats.id_rows import ids_in
+from crnn.formats.tables.id_rows import ids_in
 from crnn.formats.text_files import read_text
 
 logger = logging.getLogger(__name__)

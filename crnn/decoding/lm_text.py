@@ -8,7 +8,7 @@ from pathlib import Path
 
 from crnn.corpora.sample import Corpus
 from crnn.errors import InputError
-from crnn.formats.model_file import Header
+from crnn.formats.models.model_file import Header
 from crnn.formats.text_files import read_text
 from crnn.text.direction import to_visual
 

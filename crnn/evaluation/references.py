@@ -12,7 +12,7 @@ from crnn import storage
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.errors import InputError
 from crnn.evaluation.transcripts import Transcripts, read_transcripts
-from crnn.formats.id_rows import printable_id
+from crnn.formats.tables.id_rows import printable_id
 from crnn.imaging.sources import ImageFile
 from crnn.text.normalisation import TextNormalisation
 
@@ -62,7 +62,7 @@ def read_references(name: str, split: str, options: Mapping[str, Any], output: T
 def _of_corpus(root: str, split: str, options: Mapping[str, Any], needs_images: bool = False) -> References:
     # The readers take a while to import, and two text files do without them.
     from crnn.corpora.detection import read_corpus, report
-    from crnn.corpora.provenance import select_split
+    from crnn.corpora.splits.provenance import select_split
 
     corpus = read_corpus(DataOptions(root=root, **options))
     sources = (line.source for line in corpus.samples)

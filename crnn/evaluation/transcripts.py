@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from crnn.errors import InputError
-from crnn.formats.id_rows import printable_id
+from crnn.formats.tables.id_rows import printable_id
 from crnn.formats.text_files import read_text
 
 _HEADER = re.compile(

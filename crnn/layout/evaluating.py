@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from crnn.corpora.line_axes import LineAxis, spacings
-from crnn.corpora.provenance import label_digest, trained_on
+from crnn.corpora.pages.line_axes import LineAxis, spacings
+from crnn.corpora.pages.true_pages import read_true_page
 from crnn.corpora.sample import Sample
-from crnn.corpora.true_pages import read_true_page
+from crnn.corpora.splits.provenance import label_digest, trained_on
 from crnn.errors import InputError
 from crnn.evaluation.baseline_matching import LineCounts, matches
 from crnn.layout.extents import baseline_of

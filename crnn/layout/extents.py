@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from crnn.corpora.line_axes import LineAxis
+from crnn.corpora.pages.line_axes import LineAxis
 
 _STEEPEST = np.cos(np.radians(40))
 _OUTLINE_POINTS = 600

@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 
 from crnn.errors import InputError
-from crnn.formats.bundled import LINE_FINDER
-from crnn.formats.coordinates import box_around
-from crnn.formats.model_file import FINDER_KIND, ModelFile, model_path, read_model_file
-from crnn.formats.onnx_files import open_onnx
-from crnn.formats.page import Page, TextLine, TextRegion
+from crnn.formats.models.bundled import LINE_FINDER
+from crnn.formats.models.model_file import FINDER_KIND, ModelFile, model_path, read_model_file
+from crnn.formats.models.onnx_files import open_onnx
+from crnn.formats.pages.coordinates import box_around
+from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.records import build
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.layout.extents import LineExtent, outline_of, simplified, usual_height

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from crnn.formats.model_file import ModelFile
+from crnn.formats.models.model_file import ModelFile
 from crnn.formats.records import build
 from crnn.layout.settings import DESCENT, LEFT_END, RIGHT_END, FinderSettings
 from crnn.models import kernels

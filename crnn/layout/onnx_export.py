@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
-from crnn.formats.onnx_files import import_extra, onnx_metadata, open_onnx
+from crnn.formats.models.model_file import ModelFile
+from crnn.formats.models.onnx_files import import_extra, onnx_metadata, open_onnx
 from crnn.layout.network import FinderNetwork
 
 _TOLERANCE = 1e-2  # in a logit

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from crnn.errors import InputError
-from crnn.formats.model_file import CUSTOM_KIND, ModelFile
+from crnn.formats.models.model_file import CUSTOM_KIND, ModelFile
 from crnn.formats.records import build
 from crnn.models.architecture import Architecture
 from crnn.models.encoder import Encoder

@@ -11,7 +11,7 @@ from typing import Any
 from torch import nn
 
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
+from crnn.formats.models.model_file import ModelFile
 from crnn.models.protocol import load_weights
 
 NetworkClass = Callable[..., nn.Module]  # called with class_count and height_px, and with any keywords

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
+from crnn.formats.models.model_file import ModelFile
 from crnn.models.architecture import FrameGrid
 
 _PROBED_WIDTHS_PX = (384, 768)  # multiples of every usual stride

@@ -8,18 +8,18 @@ import numpy as np
 
 from crnn.batching.loading import load_lines
 from crnn.corpora.detection import report_problems
-from crnn.corpora.provenance import label_digest, trained_on
 from crnn.corpora.sample import Problem, Sample
+from crnn.corpora.splits.provenance import label_digest, trained_on
 from crnn.decoding.decoder import Decoder, DecoderSettings
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.tuning import nats_per_character, tune
 from crnn.errors import InputError
 from crnn.evaluation.scores import Score
-from crnn.formats.model_file import Header, ModelFile
+from crnn.formats.models.model_file import Header, ModelFile
 from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
 from crnn.progress import track
-from crnn.recognition.ctc import LM_PART
+from crnn.recognition.engines.ctc import LM_PART
 from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.transcription import line_text
 from crnn.text.direction import to_visual

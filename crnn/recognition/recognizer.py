@@ -13,19 +13,19 @@ from PIL import Image
 
 from crnn.batching.loading import LineReader
 from crnn.corpora.detection import report
-from crnn.corpora.provenance import read_corpus_for, select_split
 from crnn.corpora.sample import Problem, Sample
+from crnn.corpora.splits.provenance import read_corpus_for, select_split
 from crnn.decoding.lexicon import read_lexicon, usable_entries
 from crnn.decoding.readings import NETWORK_OPTIONS, Reading, ReadingOptions
 from crnn.errors import InputError
-from crnn.formats.model_file import ModelFile
+from crnn.formats.models.model_file import ModelFile
 from crnn.imaging.lines import PenTrace, Prepared
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.imaging.sources import images_in
-from crnn.recognition.ctc import CtcReader
-from crnn.recognition.engines import Engine, load_engine
-from crnn.recognition.networks import frame_log_probs
-from crnn.recognition.onnx_network import OnnxNetwork
+from crnn.recognition.engines.ctc import CtcReader
+from crnn.recognition.engines.loading import Engine, load_engine
+from crnn.recognition.engines.networks import frame_log_probs
+from crnn.recognition.engines.onnx_network import OnnxNetwork
 from crnn.recognition.transcription import Result, Transcription, transcription_of
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
@@ -86,7 +86,7 @@ class Recognizer:
 
     def evaluate(self, data: str | Path, split: str = "test", **data_options: Any) -> "Score":
         """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
-        from crnn.recognition.evaluating import evaluate  # reading needs none of its libraries
+        from crnn.recognition.analysis.evaluating import evaluate  # reading needs none of its libraries
 
         corpus = read_corpus_for(self.model, str(data), data_options)
         report(corpus)

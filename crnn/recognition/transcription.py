@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
-from crnn.corpora.page_fitting import Placement
+from crnn.corpora.pages.page_fitting import Placement
 from crnn.corpora.sample import Sample
 from crnn.decoding.readings import Alternative, Reading, Span
-from crnn.formats.model_file import Header
+from crnn.formats.models.model_file import Header
 from crnn.imaging.lines import Prepared, PreparedLine
 from crnn.text.direction import logical_order, to_logical
 from crnn.text.normalisation import TextNormalisation

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from crnn.corpora.documents import Document
-from crnn.corpora.page_fitting import region_of
-from crnn.corpora.pages import samples_of_document
+from crnn.corpora.pages.documents import Document
+from crnn.corpora.pages.page_corpus import samples_of_document
+from crnn.corpora.pages.page_fitting import region_of
 from crnn.corpora.sample import Corpus, Sample
 from crnn.errors import InputError
 from crnn.formats.atomic import refuse_existing
-from crnn.formats.coordinates import Box, box_around
-from crnn.formats.page import Page, TextLine, Word
-from crnn.formats.page_files import filled_copy, page_file
+from crnn.formats.pages.coordinates import Box, box_around
+from crnn.formats.pages.page import Page, TextLine, Word
+from crnn.formats.pages.page_files import filled_copy, page_file
 from crnn.imaging.cutting import corners
 from crnn.imaging.frames import mapped
 from crnn.recognition.transcription import Result, Transcription

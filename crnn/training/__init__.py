@@ -6,11 +6,11 @@ from crnn.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from crnn.training.cam import train_cam
-    from crnn.training.config_files import load_config
-    from crnn.training.datamodule import IAMDataModule, LineDataModule, RIMESDataModule, WashingtonDataModule
-    from crnn.training.module import CtcModule
-    from crnn.training.named_networks import Compact, Puigcerver, Wigington
+    from crnn.training.lines.datamodule import IAMDataModule, LineDataModule, RIMESDataModule, WashingtonDataModule
+    from crnn.training.lines.module import CtcModule
+    from crnn.training.lines.named_networks import Compact, Puigcerver, Wigington
     from crnn.training.run import train
+    from crnn.training.settings.config_files import load_config
 
 __all__ = [
     "Compact",
@@ -28,11 +28,13 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "load_config": "config_files",
+        "load_config": "settings.config_files",
         "train": "run",
         "train_cam": "cam",
-        "CtcModule": "module",
-        **dict.fromkeys(("Compact", "Puigcerver", "Wigington"), "named_networks"),
-        **dict.fromkeys(("LineDataModule", "IAMDataModule", "RIMESDataModule", "WashingtonDataModule"), "datamodule"),
+        "CtcModule": "lines.module",
+        **dict.fromkeys(("Compact", "Puigcerver", "Wigington"), "lines.named_networks"),
+        **dict.fromkeys(
+            ("LineDataModule", "IAMDataModule", "RIMESDataModule", "WashingtonDataModule"), "lines.datamodule"
+        ),
     },
 )

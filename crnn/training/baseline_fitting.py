@@ -11,20 +11,20 @@ from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.kinds import new_baseline
 from crnn.batching.loading import load_lines
 from crnn.corpora.for_training import empty_training_split, report_skipped
-from crnn.corpora.provenance import content_digest, label_digest, with_provenance
-from crnn.corpora.published import described_split
+from crnn.corpora.published.catalogue import described_split
 from crnn.corpora.sample import Corpus, Problem, Sample
+from crnn.corpora.splits.provenance import content_digest, label_digest, with_provenance
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
-from crnn.formats.model_file import Header, ModelFile
+from crnn.formats.models.model_file import Header, ModelFile
 from crnn.formats.records import plain
 from crnn.models.devices import find_device
 from crnn.progress import track
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_logical, to_visual
-from crnn.training.config import TrainConfig
-from crnn.training.config_files import config_yaml
-from crnn.training.run_folder import RunFolder
+from crnn.training.loop.run_folder import RunFolder
+from crnn.training.settings.config import TrainConfig
+from crnn.training.settings.config_files import config_yaml
 
 logger = logging.getLogger(__name__)
 

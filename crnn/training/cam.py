@@ -14,18 +14,18 @@ from torch.utils.data import DataLoader
 
 from crnn.batching.loading import load_lines
 from crnn.corpora.detection import report, report_problems
-from crnn.corpora.provenance import read_corpus_for
 from crnn.corpora.sample import Corpus, Problem, Sample
+from crnn.corpora.splits.provenance import read_corpus_for
 from crnn.decoding.best_path import best_path
 from crnn.errors import InputError
 from crnn.imaging.lines import PreparedLine
 from crnn.models.cam import CamHead
 from crnn.progress import track
-from crnn.recognition.cam import ActivationMaps
+from crnn.recognition.analysis.cam import ActivationMaps
 from crnn.text.direction import to_visual
-from crnn.training.datamodule import LineDataModule
-from crnn.training.module import CtcModule
-from crnn.training.trainer import lone_trainer, without_lightnings_tips
+from crnn.training.lines.datamodule import LineDataModule
+from crnn.training.lines.module import CtcModule
+from crnn.training.loop.trainer import lone_trainer, without_lightnings_tips
 
 logger = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ from crnn.errors import InputError
 from crnn.evaluation.summary import RATE_NAMES
 from crnn.formats.text_files import read_rows, read_text
 from crnn.models.presets import ModelConfig
-from crnn.training.config import TrainConfig
-from crnn.training.config_files import Values, config_values, flattened, stored_config
-from crnn.training.recipes import for_own_network, with_recipe
-from crnn.training.run_folder import CONFIG_NAME, METRICS_NAME
+from crnn.training.loop.run_folder import CONFIG_NAME, METRICS_NAME
+from crnn.training.settings.config import TrainConfig
+from crnn.training.settings.config_files import Values, config_values, flattened, stored_config
+from crnn.training.settings.recipes import for_own_network, with_recipe
 
 logger = logging.getLogger(__name__)
 

@@ -14,15 +14,15 @@ from crnn.evaluation.analysis import scores_by_source
 from crnn.evaluation.baseline_matching import LineCounts
 from crnn.evaluation.report.page import write_suspects_page
 from crnn.evaluation.scores import Score
-from crnn.formats.model_file import model_path
+from crnn.formats.models.model_file import model_path
 from crnn.layout.evaluating import evaluate_finder
 from crnn.layout.finder import LineFinder
 from crnn.progress import track
-from crnn.recognition.evaluating import Evaluation, evaluate
+from crnn.recognition.analysis.evaluating import Evaluation, evaluate
+from crnn.recognition.analysis.reporting import shown_suspects
+from crnn.recognition.analysis.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
 from crnn.recognition.recognizer import Recognizer
-from crnn.recognition.reporting import shown_suspects
-from crnn.recognition.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
-from crnn.training.run_folder import RunFolder
+from crnn.training.loop.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from crnn.models.own_networks import NetworkClass

@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crnn.corpora.for_training import empty_training_split
+from crnn.corpora.pages.true_pages import read_page_corpus
 from crnn.corpora.sources import read_for_training, root_of
-from crnn.corpora.true_pages import read_page_corpus
 from crnn.errors import InputError
 from crnn.evaluation.summary import RATE_NAMES
-from crnn.formats.model_file import FINDER_KIND
+from crnn.formats.models.model_file import FINDER_KIND
 from crnn.layout.finder import LineFinder
 from crnn.recognition.recognizer import Recognizer
-from crnn.training import fine_tuning
-from crnn.training.config import BASELINE_KINDS, Budget, TrainConfig
-from crnn.training.config_files import require_same_config, with_batches_as_begun
-from crnn.training.own_parts import require_named_network, with_own_parts
+from crnn.training.lines import fine_tuning
+from crnn.training.lines.own_parts import require_named_network, with_own_parts
+from crnn.training.loop.run_folder import RunFolder, is_main_process
 from crnn.training.results import finder_metrics, recognizer_metrics, record_suspects
-from crnn.training.run_folder import RunFolder, is_main_process
+from crnn.training.settings.config import BASELINE_KINDS, Budget, TrainConfig
+from crnn.training.settings.config_files import require_same_config, with_batches_as_begun
 
 if TYPE_CHECKING:
     from albumentations import BaseCompose, BasicTransform
@@ -86,13 +86,13 @@ def train(
 
             device = fit_baseline(config, corpus, folder, until_the_end)
         elif config.kind == FINDER_KIND:
-            from crnn.training.finder_task import FinderTask
-            from crnn.training.fitting import fit_network
+            from crnn.training.finder.finder_task import FinderTask
+            from crnn.training.loop.fitting import fit_network
 
             device, _ = fit_network(FinderTask, config, corpus, folder, until_the_end, callbacks, loggers)
         else:
-            from crnn.training.fitting import fit_network
-            from crnn.training.line_task import LineTask
+            from crnn.training.lines.line_task import LineTask
+            from crnn.training.loop.fitting import fit_network
 
             new_task = partial(LineTask, network=network, transform=augmentation)
             device, task = fit_network(new_task, config, corpus, folder, until_the_end, callbacks, loggers)
@@ -112,7 +112,7 @@ def train(
                 record_suspects(recognizer, lines, folder)
     rates = {f"best/{split}_{name}": own[name] for split, own in metrics.items() for name in RATE_NAMES if name in own}
     if config.kind not in BASELINE_KINDS:
-        from crnn.training.monitor import record_results
+        from crnn.training.loop.monitor import record_results
 
         record_results(folder.path, rates)
     for each in loggers:

@@ -21,16 +21,16 @@ import numpy as np
 
 from crnn import InputError, Recognizer, cli
 from crnn.batching.loading import load_lines
-from crnn.corpora.provenance import read_corpus_for
 from crnn.corpora.sample import Corpus
+from crnn.corpora.splits.provenance import read_corpus_for
 from crnn.decoding.alignment import align
 from crnn.decoding.decoder import Decoder, DecoderSettings
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import compare, score
 from crnn.imaging.lines import PreparedLine
-from crnn.recognition.ctc import LM_PART
-from crnn.recognition.evaluating import evaluate
+from crnn.recognition.analysis.evaluating import evaluate
+from crnn.recognition.engines.ctc import LM_PART
 from crnn.text.alphabet import Alphabet
 from scripts.measuring import answer_of_peer, cost_of_command, fastest, head, row
 

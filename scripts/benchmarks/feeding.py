@@ -14,8 +14,8 @@ from crnn.cores import job_cores
 from crnn.corpora.sources import read_for_training
 from crnn.memory import keep_freed_memory
 from crnn.training import load_config
-from crnn.training.batch_scale import MOST_SCALE
-from crnn.training.line_task import LineTask
+from crnn.training.lines.batch_scale import MOST_SCALE
+from crnn.training.lines.line_task import LineTask
 from scripts.measuring import fastest, head, row
 
 

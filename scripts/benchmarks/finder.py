@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from PIL import Image
 
-from crnn.corpora.true_pages import read_true_page
+from crnn.corpora.pages.true_pages import read_true_page
 from crnn.evaluation.baseline_matching import LineCounts
 from crnn.layout.evaluating import scored_page
 from scripts.benchmarks.held_out import unseen_pages

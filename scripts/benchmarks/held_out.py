@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from crnn.corpora.for_training import for_training
+from crnn.corpora.pages.true_pages import read_page_corpus
 from crnn.corpora.sample import DataOptions, Sample
-from crnn.corpora.true_pages import read_page_corpus
 from scripts.measuring import spread
 
 

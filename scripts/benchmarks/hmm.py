@@ -13,8 +13,8 @@ import torch
 from hmmlearn.hmm import CategoricalHMM
 
 from crnn.baselines.hmm.frames import Chains, Observations
-from crnn.baselines.hmm.letters import Letters
-from crnn.baselines.hmm.trellis import ForwardSweep, batches
+from crnn.baselines.hmm.search.trellis import ForwardSweep, batches
+from crnn.baselines.hmm.topology.letters import Letters
 from scripts.measuring import fastest
 
 TARGET = 3.0

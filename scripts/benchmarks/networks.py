@@ -19,15 +19,15 @@ import torch
 from crnn.batching.loading import load_lines
 from crnn.batching.padding import pad_lines
 from crnn.corpora.detection import read_corpus
-from crnn.formats.model_file import Header, ModelFile
+from crnn.formats.models.model_file import Header, ModelFile
 from crnn.formats.records import plain
 from crnn.imaging.lines import PreparedLine
 from crnn.models.crnn import CRNN
 from crnn.models.devices import has_fast_bfloat16
-from crnn.recognition.networks import WIDTH_MULTIPLE_PX, Network, frame_log_probs
-from crnn.recognition.torch_network import TorchNetwork
+from crnn.recognition.engines.networks import WIDTH_MULTIPLE_PX, Network, frame_log_probs
+from crnn.recognition.engines.torch_network import TorchNetwork
 from crnn.training import load_config
-from crnn.training.config import TrainConfig
+from crnn.training.settings.config import TrainConfig
 from scripts.benchmarks.plain import PlainNetwork, training_step
 from scripts.measuring import Cost, fastest, head, own_peak_gb, row
 
@@ -38,8 +38,8 @@ _PLAIN = "plain PyTorch"
 
 
 def exported(network: CRNN, config: TrainConfig, int8: bool) -> Network:
-    from crnn.recognition.onnx_export import onnx_bytes
-    from crnn.recognition.onnx_network import OnnxNetwork
+    from crnn.recognition.engines.onnx_export import onnx_bytes
+    from crnn.recognition.engines.onnx_network import OnnxNetwork
 
     header = Header("crnn", plain(network.architecture), _ALPHABET, config.preprocessing, config.text)
     model = ModelFile(header, {}).with_part("network", network.weights())

@@ -12,14 +12,14 @@ import numpy as np
 
 from crnn import PageReader
 from crnn.corpora.detection import read_corpus
-from crnn.corpora.line_axes import spacings
+from crnn.corpora.pages.line_axes import spacings
+from crnn.corpora.pages.true_pages import read_true_page
 from crnn.corpora.sample import DataOptions, Sample
-from crnn.corpora.true_pages import read_true_page
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import score
 from crnn.evaluation.baseline_matching import distances_along
-from crnn.formats.page import Page, TextLine
-from crnn.formats.searchable_pdf import write_searchable_pdf
+from crnn.formats.pages.page import Page, TextLine
+from crnn.formats.pages.searchable_pdf import write_searchable_pdf
 from crnn.layout.extents import baseline_of
 from scripts.benchmarks.held_out import unseen_pages
 from scripts.measuring import cost_of_command, head, row

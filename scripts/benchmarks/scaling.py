@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from PIL import Image
 
-from crnn.corpora.synthetic import handwriting_fonts, random_text, render_line
+from crnn.corpora.published.synthetic import handwriting_fonts, random_text, render_line
 from scripts.measuring import cost_of_command, head, row
 
 _DISTINCT_LINES = 500

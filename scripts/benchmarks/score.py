@@ -5,7 +5,7 @@ import statistics
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from crnn.corpora.synthetic import random_text
+from crnn.corpora.published.synthetic import random_text
 from scripts.measuring import cost_of_command
 
 _LINES = 3000

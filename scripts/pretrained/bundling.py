@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from crnn.formats.atomic import write_atomically
-from crnn.formats.model_file import read_model_file
-from crnn.training.config import TrainConfig
-from crnn.training.config_files import config_yaml
+from crnn.formats.models.model_file import read_model_file
+from crnn.training.settings.config import TrainConfig
+from crnn.training.settings.config_files import config_yaml
 
 
 def train_in_own_process(config: TrainConfig, run: Path) -> None:

@@ -19,10 +19,10 @@ from crnn import InputError
 from crnn.batching.lines import Lines
 from crnn.corpora.sources import read_for_training
 from crnn.formats.atomic import write_atomically
-from crnn.formats.bundled import LATIN_SCRIPT
+from crnn.formats.models.bundled import LATIN_SCRIPT
 from crnn.formats.records import plain
 from crnn.training import load_config
-from crnn.training.config import TrainConfig
+from crnn.training.settings.config import TrainConfig
 from scripts.pretrained.bundling import bundle, train_in_own_process
 from scripts.pretrained.gathering import gather_corpora, gather_faces
 from scripts.pretrained.proofreading import proofs_of

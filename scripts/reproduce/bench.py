@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from crnn import InputError, Recognizer
-from crnn.corpora.provenance import read_corpus_for, select_split
+from crnn.corpora.splits.provenance import read_corpus_for, select_split
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import Score
-from crnn.recognition.evaluating import Evaluation, evaluate
+from crnn.recognition.analysis.evaluating import Evaluation, evaluate
 from crnn.training import load_config, train
-from crnn.training.checkpoints import Checkpoint
-from crnn.training.run_folder import RunFolder
+from crnn.training.loop.checkpoints import Checkpoint
+from crnn.training.loop.run_folder import RunFolder
 from scripts.measuring import head, row
 
 IAM = "iam"

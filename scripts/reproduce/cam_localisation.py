@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crnn.corpora.detection import read_corpus
-from crnn.corpora.provenance import read_corpus_for
+from crnn.corpora.published.synthetic import handwriting_fonts
 from crnn.corpora.sample import DataOptions, Sample
-from crnn.corpora.synthetic import handwriting_fonts
+from crnn.corpora.splits.provenance import read_corpus_for
 from crnn.decoding.readings import ReadingOptions
 from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.recognition import ActivationMaps, Recognizer

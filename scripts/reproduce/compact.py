@@ -8,7 +8,7 @@ import numpy as np
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
 from crnn.evaluation import Score, compare
-from crnn.recognition.suspects import SUSPECTS_NAME, read_suspects
+from crnn.recognition.analysis.suspects import SUSPECTS_NAME, read_suspects
 from scripts.measuring import cost_of_command
 from scripts.reproduce.bench import (
     IAM,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crnn import Recognizer
-from crnn.corpora.synthetic import handwriting_fonts, render_line
+from crnn.corpora.published.synthetic import handwriting_fonts, render_line
 from crnn.evaluation.report.content import FrameActivations
 from crnn.imaging.lines import LineImage
 from crnn.recognition import frame_activations

@@ -14,8 +14,8 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import compare, score
-from crnn.formats.model_file import read_model_file
-from crnn.recognition.evaluating import Evaluation
+from crnn.formats.models.model_file import read_model_file
+from crnn.recognition.analysis.evaluating import Evaluation
 from scripts.reproduce.bench import WASHINGTON, Bench, Row, Trained, percent
 from scripts.reproduce.compact import washington_words
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from crnn.formats.atomic import write_atomically
-from crnn.training.batch_scale import MOST_SCALE
-from crnn.training.checkpoints import model_in_checkpoint
-from crnn.training.config import SCALED_EPOCHS
+from crnn.training.lines.batch_scale import MOST_SCALE
+from crnn.training.loop.checkpoints import model_in_checkpoint
+from crnn.training.settings.config import SCALED_EPOCHS
 from scripts.reproduce.bench import IAM, IAM_SAMPLE, WASHINGTON, Bench, Row, percent
 
 _MOST_MORE_ERRORS = 1.1

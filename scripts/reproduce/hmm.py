@@ -12,7 +12,7 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import Score, compare
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from scripts.reproduce.bench import WASHINGTON, Bench, Row, Trained, percent
 from scripts.reproduce.compact import washington_lines
 

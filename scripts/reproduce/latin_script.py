@@ -20,10 +20,10 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.for_training import for_training
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.evaluation import compare, score
-from crnn.formats.bundled import LATIN_SCRIPT
+from crnn.formats.models.bundled import LATIN_SCRIPT
 from crnn.formats.records import plain
 from crnn.training import load_config
-from crnn.training.fine_tuning import usual_budget
+from crnn.training.lines.fine_tuning import usual_budget
 from scripts.measuring import answer_of_peer, fastest
 from scripts.pretrained.latin_script import FIRST_WEIGHTS, GENERATED, config_of
 from scripts.reproduce.bench import (

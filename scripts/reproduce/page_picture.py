@@ -9,7 +9,7 @@ from matplotlib.patches import Polygon
 from PIL import Image, ImageDraw
 
 from crnn import PageReader
-from crnn.corpora.synthetic import handwriting_fonts
+from crnn.corpora.published.synthetic import handwriting_fonts
 
 _LETTER = (
     (470, "Dover, 12 March 1871"),

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from crnn import InputError, Recognizer
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.imaging.lines import PenTrace
 from crnn.training import load_config, train
-from crnn.training.config import BASELINE_KINDS
+from crnn.training.settings.config import BASELINE_KINDS
 
 WORDS = ("hill", "lox", "ohio", "xox")
 QUICK = {

@@ -11,7 +11,7 @@ from crnn import InputError, Recognizer
 from crnn.corpora.sample import Sample
 from crnn.decoding.readings import Alternative, Reading, ReadingOptions
 from crnn.recognition import frame_activations
-from crnn.recognition.evaluating import evaluate
+from crnn.recognition.analysis.evaluating import evaluate
 
 
 def sections(report):

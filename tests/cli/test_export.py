@@ -11,11 +11,11 @@ import pytest
 import torch
 
 from crnn import Recognizer
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.formats.records import plain
 from crnn.models.crnn import CRNN
-from crnn.recognition import onnx_export
-from crnn.recognition.networks import frame_log_probs
+from crnn.recognition.engines import onnx_export
+from crnn.recognition.engines.networks import frame_log_probs
 from crnn.training import load_config
 
 DOCS = Path(__file__).parents[2] / "docs/export.md"

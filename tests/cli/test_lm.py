@@ -9,7 +9,7 @@ from PIL import Image
 from crnn import Recognizer
 from crnn.decoding.arpa import read_arpa
 from crnn.decoding.kneser_ney import estimate
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.text.alphabet import Alphabet
 
 SPLIT_OF = {"train": ["00", "01", "02", "03"], "valid": ["04", "05"], "test": ["06", "07"]}

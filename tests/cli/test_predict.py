@@ -6,7 +6,7 @@ import pytest
 from lxml import etree
 from PIL import Image
 
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from tests.corpora.layouts import alto, page, sloping_page, texts, write
 
 FORMATS = pytest.mark.parametrize("form", [alto, page])

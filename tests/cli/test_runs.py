@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams.metadata import SESSION_START_INFO_TAG, parse_session_start_info_plugin_data
 
 from crnn.training import load_config
-from crnn.training.config_files import config_yaml
+from crnn.training.settings.config_files import config_yaml
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
 
-from crnn.corpora.synthetic import random_text
+from crnn.corpora.published.synthetic import random_text
 from crnn.layout.extents import LineExtent
 
 FONT, SIZE_PX = f"{get_data_path()}/fonts/ttf/DejaVuSerif-Italic.ttf", 30

@@ -9,7 +9,7 @@ from crnn.models.kernels import PaddedFrames, QuickDropout, run_packed
 from crnn.models.precision import full_float32
 from crnn.models.protocol import measured_grid
 from crnn.models.recurrent import RecurrentStack
-from crnn.recognition.torch_network import TorchNetwork
+from crnn.recognition.engines.torch_network import TorchNetwork
 from crnn.training import load_config
 
 PRESETS = ["compact", "compact_large", "puigcerver", "wigington"]

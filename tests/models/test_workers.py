@@ -18,13 +18,13 @@ from crnn import Recognizer
 from crnn.batching.cache import LineCache
 from crnn.batching.loading import LineReader
 from crnn.decoding.readings import ReadingOptions
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.sources import ImageSource
 from crnn.models.architecture import Block
 from crnn.models.encoder import ConvBlock
 from crnn.models.workers import workers
-from crnn.recognition.networks import started_log_probs
+from crnn.recognition.engines.networks import started_log_probs
 from crnn.recognition.recognizer import samples_of_images
 
 
@@ -126,7 +126,7 @@ def test_padding_is_cleared_with_the_gradients_of_a_mask(activation):
 
 def test_reading_with_workers_gives_the_same_results_in_the_same_order(threads, monkeypatch, tiny_model, line_folder):
     monkeypatch.setattr("crnn.recognition.recognizer.CHUNK_LINES", 5)
-    monkeypatch.setattr("crnn.recognition.torch_network._CPU_BATCH_FRAMES", 1)
+    monkeypatch.setattr("crnn.recognition.engines.torch_network._CPU_BATCH_FRAMES", 1)
     images, readings = sorted(line_folder.glob("*.png")) * 3, []
     images[6:6] = [np.full((40, 90), 255, np.uint8), line_folder / "missing.png"]
     for count in (1, 2):

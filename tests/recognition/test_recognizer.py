@@ -10,7 +10,7 @@ from PIL import Image
 from crnn import InputError, Recognizer
 from crnn.decoding.readings import DECODERS, Reading, ReadingOptions
 from crnn.imaging.lines import PenTrace
-from crnn.recognition.ctc import CtcReader
+from crnn.recognition.engines.ctc import CtcReader
 from crnn.text.alphabet import Alphabet
 from tests.decoding.frames import scripted_frames, spaced
 

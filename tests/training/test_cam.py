@@ -6,14 +6,14 @@ import torch
 from PIL import Image
 
 from crnn import InputError, Recognizer
-from crnn.corpora.synthetic import handwriting_fonts, render_line
-from crnn.formats.model_file import read_model_file
+from crnn.corpora.published.synthetic import handwriting_fonts, render_line
+from crnn.formats.models.model_file import read_model_file
 from crnn.formats.records import plain
 from crnn.models.cam import CamHead
 from crnn.models.crnn import CRNN
 from crnn.recognition import ActivationMaps
-from crnn.recognition.ctc import CtcReader
-from crnn.recognition.torch_network import TorchNetwork
+from crnn.recognition.engines.ctc import CtcReader
+from crnn.recognition.engines.torch_network import TorchNetwork
 from crnn.training import load_config, train_cam
 from scripts.reproduce.cam_localisation import rendered_words, trials
 

@@ -10,11 +10,11 @@ from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from crnn import Recognizer
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.recognition import frame_activations
-from crnn.training.checkpoints import Checkpoint
-from crnn.training.config import Budget
-from crnn.training.optimizers import annealed
+from crnn.training.loop.checkpoints import Checkpoint
+from crnn.training.loop.optimizers import annealed
+from crnn.training.settings.config import Budget
 
 
 def events(run):

@@ -10,7 +10,7 @@ import torch
 
 from crnn.baselines.dtw.sequences import Sequences
 from crnn.errors import InputError
-from crnn.formats.model_file import Header, read_model_file
+from crnn.formats.models.model_file import Header, read_model_file
 
 
 @dataclass(frozen=True)

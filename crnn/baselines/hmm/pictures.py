@@ -8,7 +8,7 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
-from crnn.baselines.hmm.adaptation import Trained
+from crnn.baselines.hmm.training.adaptation import Trained
 from crnn.baselines.hmm.windows import BASE_ROW, CORE_PX, Strip, window_sums
 
 _ROWS = slice(BASE_ROW - 5 * CORE_PX // 2, BASE_ROW + 5 * CORE_PX // 4)

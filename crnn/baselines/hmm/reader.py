@@ -10,15 +10,15 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from torch import Tensor
 
-from crnn.baselines.hmm.alignment import align
 from crnn.baselines.hmm.confidence import Histograms
-from crnn.baselines.hmm.decoder import LineDecoder, Ranking, WordDecoder, spelling
 from crnn.baselines.hmm.frames import Chains, Frames, Observations
-from crnn.baselines.hmm.grammars import Grammar, letter_grammar
-from crnn.baselines.hmm.letters import MARGIN
+from crnn.baselines.hmm.search.alignment import align
+from crnn.baselines.hmm.search.decoder import LineDecoder, Ranking, WordDecoder, spelling
+from crnn.baselines.hmm.search.grammars import Grammar, letter_grammar
+from crnn.baselines.hmm.search.word_search import non_word_scores
 from crnn.baselines.hmm.settings import DecodingSettings
 from crnn.baselines.hmm.system import System
-from crnn.baselines.hmm.word_search import non_word_scores
+from crnn.baselines.hmm.topology.letters import MARGIN
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.readings import Alternative, Reading, ReadingOptions, Span
 from crnn.errors import InputError

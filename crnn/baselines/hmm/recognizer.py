@@ -9,9 +9,9 @@ import torch
 
 from crnn.baselines.contract import Examples, FittingStep
 from crnn.baselines.hmm.features import FEATURE_COUNTS, features_of
-from crnn.baselines.hmm.fitting import Transcribed
 from crnn.baselines.hmm.sequences import DAMAGED, SequenceHmm
 from crnn.baselines.hmm.settings import HmmSettings
+from crnn.baselines.hmm.training.fitting import Transcribed
 from crnn.baselines.hmm.windows import Strip, strip_of, typical_writing_lines
 from crnn.decoding.readings import Reading, ReadingOptions, Span
 from crnn.errors import InputError

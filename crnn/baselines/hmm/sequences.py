@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from crnn.baselines.contract import FittingStep
-from crnn.baselines.hmm.adaptation import Trained
-from crnn.baselines.hmm.fitting import Fitting, Transcribed
 from crnn.baselines.hmm.reader import Features, Learned, Reader
 from crnn.baselines.hmm.settings import HmmSettings
 from crnn.baselines.hmm.system import System
+from crnn.baselines.hmm.training.adaptation import Trained
+from crnn.baselines.hmm.training.fitting import Fitting, Transcribed
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.readings import Reading, ReadingOptions
 from crnn.errors import InputError

@@ -7,7 +7,7 @@ import torch
 
 from crnn.baselines.hmm.codebook import Codebook
 from crnn.baselines.hmm.frames import STACK
-from crnn.baselines.hmm.letters import Letters
+from crnn.baselines.hmm.topology.letters import Letters
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,21 +13,21 @@ from torch import Tensor, nn
 from crnn import Recognizer
 from crnn.batching.loading import LineReader, load_lines
 from crnn.batching.padding import pad_lines
-from crnn.corpora.provenance import read_corpus_for
 from crnn.corpora.sample import Sample
+from crnn.corpora.splits.provenance import read_corpus_for
 from crnn.decoding.best_path import best_path
 from crnn.decoding.readings import ReadingOptions
-from crnn.formats.model_file import read_model_file
+from crnn.formats.models.model_file import read_model_file
 from crnn.layout import LineFinder
 from crnn.layout.network import FinderNetwork
 from crnn.models import CRNN
 from crnn.models.precision import full_float32
-from crnn.recognition.networks import frame_log_probs
-from crnn.recognition.torch_network import TorchNetwork
+from crnn.recognition.engines.networks import frame_log_probs
+from crnn.recognition.engines.torch_network import TorchNetwork
 from crnn.text.alphabet import Alphabet
 from crnn.training import load_config, train
-from crnn.training.finder_module import finder_loss
-from crnn.training.trainer import default_precision
+from crnn.training.finder.finder_module import finder_loss
+from crnn.training.loop.trainer import default_precision
 from scripts.benchmarks.gpu.job import NETWORKS, Job, Row
 from scripts.benchmarks.gpu.part import attempted
 

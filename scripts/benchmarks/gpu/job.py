@@ -10,7 +10,7 @@ import torch
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.training import load_config
-from crnn.training.config import TrainConfig
+from crnn.training.settings.config import TrainConfig
 
 NETWORKS = ("compact", "puigcerver", "wigington")
 _FEW_LINES = {"train": 4, "valid": 2, "test": 2}

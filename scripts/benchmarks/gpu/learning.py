@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from crnn.training import train
-from crnn.training.checkpoints import Checkpoint
+from crnn.training.loop.checkpoints import Checkpoint
 from scripts.benchmarks.gpu.job import Job, Row
 
 _SCORING_S = 30  # to start, and to score the model afterwards

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crnn.training.checkpoints import Checkpoint
+from crnn.training.loop.checkpoints import Checkpoint
 from scripts.benchmarks.gpu.job import Job, Row
 
 

@@ -14,8 +14,8 @@ from torch.autograd import DeviceType
 from torch.profiler import ProfilerActivity, profile
 
 from crnn.training import train
-from crnn.training.config import TrainConfig
-from crnn.training.datamodule import TrainingBatch
+from crnn.training.lines.datamodule import TrainingBatch
+from crnn.training.settings.config import TrainConfig
 from scripts.benchmarks.gpu.job import NETWORKS, Job, Row
 from scripts.benchmarks.gpu.part import attempted
 from scripts.benchmarks.plain import PlainNetwork, training_step

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from crnn.baselines.hmm.frames import Chains, Frames, Observations
-from crnn.baselines.hmm.letters import Letters, Path
+from crnn.baselines.hmm.topology.letters import Letters, Path
 
 CLASSES = 4
 

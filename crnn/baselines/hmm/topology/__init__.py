@@ -1,0 +1,1 @@
+"""The letters' paths, and how their lengths and numbers are learned."""

@@ -1,0 +1,1 @@
+"""From transcribed frames to a trained system."""

@@ -1,0 +1,1 @@
+"""Reading many pages, and writing them out."""

@@ -1,0 +1,1 @@
+"""Users' own data: pairs of files, tables, parquet and class folders."""

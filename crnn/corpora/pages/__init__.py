@@ -1,0 +1,1 @@
+"""ALTO and PAGE files with their images, and fitting their coordinates to the ink."""

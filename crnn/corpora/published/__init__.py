@@ -1,0 +1,1 @@
+"""The public corpora, a module for each."""

@@ -1,0 +1,1 @@
+"""The model file, ONNX files and the bundled models' names."""

@@ -1,0 +1,1 @@
+"""The page record, ALTO, PAGE and searchable PDF."""

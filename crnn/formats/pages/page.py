@@ -1,0 +1,58 @@
+"""The one record of a page, which ALTO and PAGE files and the line finder give, and the writers take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from crnn.formats.pages.coordinates import Box, Size
+
+
+@dataclass(frozen=True, slots=True)
+class Word:
+    text: str
+    confidence: float
+    box: Box
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TextLine:
+    id: str  # unique in its file
+    position: int  # among the file's TextLine elements
+    text: str | None
+    box: Box | None
+    polygon: np.ndarray | None  # [N, 2] x, y
+    baseline: np.ndarray | None  # [N, 2] x, y
+    orientation: float = 0.0  # the degrees by which it must be turned clockwise to be upright
+    confidence: float | None = None
+    text_index: int | None = None  # PAGE's rank of the text among several readings
+    words: tuple[Word, ...] = ()  # of a recognised text
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TextRegion:
+    id: str | None
+    polygon: np.ndarray | None  # [N, 2] x, y
+    lines: list[TextLine]  # in reading order
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """Coordinates are as the file gives them."""
+
+    image_name: str | None
+    size: Size | None
+    regions: list[TextRegion]  # in reading order
+    number: int | None = None  # of its image, in a file that holds several
+    units_per_inch: float | None = None  # None for pixels
+    error: str | None = None  # why its scan could not be read
+
+    @cached_property
+    def lines(self) -> list[TextLine]:
+        return [line for region in self.regions for line in region.lines]
+
+    @property
+    def text(self) -> str:
+        """In reading order, with an empty row between two regions."""
+        regions = ("\n".join(line.text for line in region.lines if line.text) for region in self.regions)
+        return "\n\n".join(filter(None, regions))

@@ -1,0 +1,43 @@
+"""ALTO and PAGE files, whichever a path holds."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from lxml import etree
+
+from crnn.errors import InputError
+from crnn.formats.pages import alto, alto_writing, page_xml, page_xml_writing
+from crnn.formats.pages.page import Page, TextLine
+from crnn.formats.xml_files import parse_xml
+
+FORMAT_OF_ROOT = {"alto": "alto", "PcGts": "page"}
+_READERS = {"alto": alto, "page": page_xml}
+_WRITERS = {"alto": alto_writing, "page": page_xml_writing}
+
+
+def read_pages(path: Path) -> tuple[str, list[Page]]:
+    """The format's name, and at least one page."""
+    name, root = _parsed(path)
+    return name, _READERS[name].read(root)
+
+
+def filled_copy(path: Path, lines: Iterable[TextLine]) -> bytes:
+    """The file in UTF-8, with the text and the words of `lines` in place of their old ones."""
+    name, root = _parsed(path)
+    _WRITERS[name].fill(root, {line.position: line for line in lines})
+    tree = root.getroottree()
+    standalone = tree.docinfo.standalone or None
+    return etree.tostring(tree, encoding="UTF-8", xml_declaration=True, standalone=standalone) + b"\n"
+
+
+def page_file(page: Page, name: str) -> bytes:
+    """A new file in the format `name`, of a page in pixels."""
+    return etree.tostring(_WRITERS[name].tree_of(page), encoding="UTF-8", xml_declaration=True, pretty_print=True)
+
+
+def _parsed(path: Path) -> tuple[str, etree._Element]:
+    root = parse_xml(path).getroot()
+    name = FORMAT_OF_ROOT.get(root.tag.rpartition("}")[2])
+    if name is None:
+        raise InputError(f"{path} is neither ALTO nor PAGE.")
+    return name, root

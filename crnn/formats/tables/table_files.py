@@ -1,0 +1,79 @@
+"""Tables of image and text: CSV, TSV, JSON Lines, JSON, and PyLaia's lists."""
+
+import re
+from pathlib import Path
+
+from crnn.formats.tables.delimited import split_rows
+from crnn.formats.tables.json_tables import json_table
+from crnn.formats.tables.table_columns import TOP_ROWS, Entry, NamesImage, Table, delimited_table, is_entry
+from crnn.formats.text_files import read_text
+
+_JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
+_LIST_SUFFIXES = (".txt", ".lst", ".gt")
+TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab", *_JSON_SUFFIXES, *_LIST_SUFFIXES})
+_SPACE_TOKENS = ("<space>", "{space}", "<SPACE>")
+
+
+def read_table(path: Path, names_image: NamesImage) -> Table | None:
+    """None for a file that is no table of images and texts. `names_image` tells whether a cell is an image's name."""
+    text = read_text(path)
+    if path.suffix.lower() in _JSON_SUFFIXES:
+        return json_table(path, text, names_image)
+
+    def starts_a_row(line: str) -> bool:
+        return any(names_image(cell.strip(' "')) for cell in re.split(r"[,;\t|]", line))
+
+    top = "\n".join([line for line in text.split("\n") if line.strip()][:TOP_ROWS])
+    fits = {
+        mark: sum(is_entry(cells, names_image) for _, cells in split_rows(top, mark, starts_a_row)) for mark in "\t,;|"
+    }
+    delimiter = max(fits, key=fits.__getitem__)
+    spaced = sum(_spaced(line, names_image) is not None for line in top.split("\n"))
+    if path.suffix.lower() in _LIST_SUFFIXES and spaced > fits[delimiter]:
+        return _untokenised(_from_list(text, names_image))
+    if not fits[delimiter]:
+        return None
+    table = delimited_table(path, split_rows(text, delimiter, starts_a_row), delimiter, names_image)
+    return table and _untokenised(table)
+
+
+def _spaced(line: str, names_image: NamesImage) -> tuple[str, str] | None:
+    """`name text`. A name may hold spaces where it ends in an image's suffix."""
+    for gap in list(re.finditer(r"\s+", line := line.strip()))[:8]:
+        name = line[: gap.start()]
+        if re.search(r"[,;\t|]", name):
+            break
+        if names_image(name):
+            return name, line[gap.end() :]
+    return None
+
+
+def _from_list(text: str, names_image: NamesImage) -> Table | None:
+    table, known = Table(), 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        if cells := _spaced(line, names_image):
+            known += 1
+            table.entries.append(Entry(number, *cells))
+        elif line.strip() and not known and not any(token in line for token in _SPACE_TOKENS):
+            table.skipped_rows.append(number)
+        elif line.strip() and not line.startswith("#"):
+            name, *rest = line.split(maxsplit=1)
+            table.entries.append(Entry(number, name, rest[0] if rest else None))
+    # Prose that happens to mention an image is no table.
+    is_table = 2 * known >= len(table.entries) + len(table.skipped_rows) or any(map(text.count, _SPACE_TOKENS))
+    return table if is_table else None
+
+
+def _untokenised(table: Table | None) -> Table | None:
+    """PyLaia spells a text symbol by symbol: `t o <space> b e`."""
+    if table is None:
+        return None
+    texts = [entry.text.split() for entry in table.entries if entry.text]
+    tokens = [token for text in texts for token in text]
+    has_space = any(token in _SPACE_TOKENS for token in tokens)
+    is_spelt = not table.has_header and len(tokens) > 2 * len(texts) and all(len(token) == 1 for token in tokens)
+    if is_spelt or (has_space and sum(len(token) == 1 for token in tokens) > 0.3 * len(tokens)):
+        for at, entry in enumerate(table.entries):
+            text = "".join(" " if token in _SPACE_TOKENS else token for token in (entry.text or "").split())
+            table.entries[at] = Entry(entry.number, entry.image, text or None, entry.group, entry.split)
+    return table

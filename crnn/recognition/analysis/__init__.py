@@ -1,0 +1,1 @@
+"""What a model shows about its data: scores, suspects and activation maps."""

@@ -1,0 +1,1 @@
+"""The config, the recipes and config files."""
