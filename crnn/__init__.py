@@ -1,9 +1,11 @@
 """Train and run offline handwriting recognisers."""
 
+import sys
 from typing import TYPE_CHECKING
 
 from crnn.errors import InputError
 from crnn.lazy import lazy_exports
+from crnn.moved import MovedModules
 
 if TYPE_CHECKING:
     from crnn.recognition import PageReader, Recognizer, Transcription
@@ -11,3 +13,4 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["InputError", "PageReader", "Recognizer", "Transcription"]
 __getattr__ = lazy_exports(__name__, dict.fromkeys(("PageReader", "Recognizer", "Transcription"), "recognition"))
+sys.meta_path.append(MovedModules())

@@ -8,8 +8,7 @@ from PIL import Image, ImageFont
 
 from crnn import Recognizer
 from crnn.corpora.published.synthetic import render_line
-from crnn.formats.models.bundled import bundled_models
-from crnn.formats.models.model_file import read_model_file
+from crnn.formats.models.model_file import bundled_models, read_model_file
 from crnn.training import load_config
 from tests.layout.sheets import FONT
 

@@ -1,6 +1,7 @@
 import re
 import shutil
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -61,3 +62,15 @@ def test_examples_run_and_print_their_result(code, tmp_path, monkeypatch, capsys
         {"__name__": "__main__"},
     )
     assert capsys.readouterr().out
+
+
+def test_every_name_in_the_reference_can_be_imported():
+    reference, names = (ROOT / "docs/reference.md").read_text(encoding="utf-8"), []
+    for package, section in re.findall(r"(?ms)^## (crnn\S*)$(.*?)(?=^## |^\| Keyword)", reference):
+        cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", section))
+        names += [(package, name) for name in re.findall(r"`([\w.]+)[(`]", cells)]
+    for package, cell in re.findall(r"(?m)^\| `(crnn\.[\w.]+)` \| (.*?) \|", reference):
+        names += [(package, name) for name in re.findall(r"`(\w+)`", cell.partition(", with")[0])]
+    assert len(names) > 60
+    for package, name in names:
+        assert attrgetter(name)(import_module(package)), (package, name)

@@ -1,19 +1,22 @@
 """What users stored with a release must keep working. Never regenerate these fixtures; add new ones."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 import yaml
 from PIL import Image
+from pytorch_lightning import Trainer
 
-from crnn import Recognizer
+from crnn import PageReader, Recognizer
 from crnn.imaging.lines import LineImage
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.reading import read_grey
-from crnn.training import load_config
+from crnn.training import LineDataModule, load_config
 from crnn.training.settings.config_files import config_values, flattened
 from tests.training.lines.test_library import Strips
 
@@ -85,3 +88,21 @@ def test_a_line_finder_s_run_resumes(cli, tmp_path):
     run = shutil.copytree(FINDER / "run", tmp_path / "run")
     outcome = cli("train", "--out", run, "--resume", "--data.root", FINDER / "pages", "--trainer.max_steps", 202)
     assert (outcome.code, "Resuming at step 200" in outcome.err) == (0, True), outcome.err
+
+
+def test_pickled_objects_load_and_work(line_folder):
+    """A trained module, a recogniser, its transcriptions, a config and an augmenter."""
+    stored = pickle.loads((FORMAT_2.with_name("format_2_pickles") / "objects.pickle").read_bytes())
+    module, height_px = stored["module"], stored["module"].preprocessing.height_px
+    frames, _ = module(torch.linspace(0, 1, height_px * 40).reshape(1, 1, -1, 40), torch.tensor([40]))
+    np.testing.assert_allclose(frames.detach(), stored["frames"], atol=1e-4)
+    trainer = Trainer(max_epochs=1, accelerator="cpu", logger=False, enable_checkpointing=False)
+    trainer.fit(module, LineDataModule(line_folder, preprocessing=module.preprocessing, batch_size=2))
+    assert trainer.global_step == 3
+    [line] = stored["recognizer"].predict([line_folder / "04.png"], nbest=2, decoder="beam")
+    assert (line.text, line.box) == (stored["transcriptions"][0].text, stored["transcriptions"][0].box)
+    assert config_values(stored["config"])["batch"]["max_pixels"] == 140_000
+    assert stored["augmenter"](np.full((16, 40), 255, np.uint8), 0).any()
+    assert pickle.loads(b"ccrnn.recognition.pages\nPageReader\n.") is PageReader
+    with pytest.raises(ModuleNotFoundError):
+        pickle.loads(b"ccrnn.training.never\nThere\n.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from crnn.cli.arguments import Parser, expanded
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
-from crnn.formats.models.bundled import LATIN_SCRIPT, LINE_FINDER
+from crnn.formats.models.model_file import LATIN_SCRIPT, LINE_FINDER
 
 if TYPE_CHECKING:
     from crnn.corpora.scans import ScanFile

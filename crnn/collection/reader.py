@@ -14,7 +14,7 @@ from crnn.corpora.sample import Problem, Sample
 from crnn.corpora.scans import scan_files
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
-from crnn.formats.models.bundled import LATIN_SCRIPT, LINE_FINDER
+from crnn.formats.models.model_file import LATIN_SCRIPT, LINE_FINDER
 from crnn.formats.pages.page import Page
 from crnn.imaging.lines import Region
 from crnn.imaging.reading import ImageLike, read_grey

@@ -2,12 +2,7 @@
 
 from dataclasses import dataclass
 
-from crnn.setting_checks import (
-    Rule,
-    check_settings,
-    whole,
-    within,
-)
+from crnn.setting_checks import Rule, check_settings, whole, within
 
 DECODERS = ("best_path", "beam", "prefix_search")
 NETWORK_OPTIONS = ("decoder", "beam_width", "lm_weight", "insertion_bonus", "tta", "tta_seed")

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from crnn.setting_checks import (
-    check_settings,
-)
+from crnn.setting_checks import check_settings
 
 TOKENISATIONS = ("whitespace", "punctuation")
 

@@ -10,11 +10,7 @@ from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.imaging.profile import Profile, measure_profile, normalised
 from crnn.imaging.slant import estimate_slant
-from crnn.setting_checks import (
-    SHARE,
-    check_settings,
-    within,
-)
+from crnn.setting_checks import SHARE, check_settings, within
 
 MAX_LINE_WIDTH_PX = 20_000  # after scaling; a line of 200 characters at height 128 has about 7,000
 _FAINTEST_INK = 12  # grey levels below the paper

@@ -8,8 +8,7 @@ import cv2
 import numpy as np
 
 from crnn.errors import InputError
-from crnn.formats.models.bundled import LINE_FINDER
-from crnn.formats.models.model_file import FINDER_KIND, ModelFile, model_path, read_model_file
+from crnn.formats.models.model_file import FINDER_KIND, LINE_FINDER, ModelFile, model_path, read_model_file
 from crnn.formats.models.onnx_files import open_onnx
 from crnn.formats.pages.coordinates import box_around
 from crnn.formats.pages.page import Page, TextLine, TextRegion

@@ -5,9 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from crnn.setting_checks import (
-    check_settings,
-)
+from crnn.setting_checks import check_settings
 
 # Direction marks, zero-width spaces and control codes leave no ink. The joiners U+200C and U+200D stay,
 # since they change letter shapes, and so does the soft hyphen, which transcribers use at line ends.

@@ -1,6 +1,7 @@
-"""Train and read with `compact` in this checkout and in another, on quiet cores and beside a busy process. Linux only.
+"""Train and read with `compact`, on quiet cores and beside a busy process. Linux only.
 
-Make the other with `git worktree add OTHER COMMIT`. Both run in this Python environment, in turns, on all cores.
+To compare with another checkout, make it with `git worktree add OTHER COMMIT`. Both then run in this Python
+environment, in turns.
 Each job also runs once on every core at the same time. No sharing of one job can beat that time divided by the cores.
 """
 
@@ -69,17 +70,18 @@ def one_on_each_core(run: Callable[..., Turn], checkout: Path, out: Path) -> Tur
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", type=Path, metavar="OTHER", help="another checkout")
+    parser.add_argument("other", type=Path, nargs="?", metavar="OTHER", help="another checkout")
     parser.add_argument("data", type=Path, metavar="DATA", help="trains on its Washington, and reads its IAM lines")
     parser.add_argument("--epochs", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=2, help="of which the fastest counts")
     arguments = parser.parse_args()
     data, checkouts = arguments.data.resolve(), {"other": arguments.other, "this": Path(__file__).parents[2]}
+    checkouts = {name: path for name, path in checkouts.items() if path}
     companies = {"quiet": nullcontext, "busy": beside_a_busy_process}
     os.environ.pop("OMP_NUM_THREADS", None)
     head("Job", "Cores", "Checkout", "Working, s", "Whole command, s", "Peak GB", "Outcome")
     with tempfile.TemporaryDirectory() as scratch:
-        model = Path(scratch, "train-0-quiet-other")  # both can open it
+        model = Path(scratch, f"train-0-quiet-{next(iter(checkouts))}")  # both can open it
         jobs = {
             "train": partial(trained, data / WASHINGTON, arguments.epochs),
             "read": partial(read, model, data / IAM / "lines"),

@@ -19,7 +19,7 @@ from crnn import InputError
 from crnn.batching.lines import Lines
 from crnn.corpora.sources import read_for_training
 from crnn.formats.atomic import write_atomically
-from crnn.formats.models.bundled import LATIN_SCRIPT
+from crnn.formats.models.model_file import LATIN_SCRIPT
 from crnn.formats.records import plain
 from crnn.training import load_config
 from crnn.training.settings.config import TrainConfig

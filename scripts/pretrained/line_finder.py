@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from crnn import InputError
-from crnn.formats.models.bundled import LINE_FINDER
+from crnn.formats.models.model_file import LINE_FINDER
 from crnn.training import load_config
 from scripts.pretrained.bundling import bundle, train_in_own_process
 from scripts.pretrained.gathering import gather_corpora

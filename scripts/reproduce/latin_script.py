@@ -20,7 +20,7 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.for_training import for_training
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.evaluation import compare, score
-from crnn.formats.models.bundled import LATIN_SCRIPT
+from crnn.formats.models.model_file import LATIN_SCRIPT
 from crnn.formats.records import plain
 from crnn.training import load_config
 from crnn.training.lines.fine_tuning import usual_budget

@@ -4,15 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from crnn.evaluation import score
-from crnn.evaluation.analysis import (
-    LONG_WORD,
-    SPACES,
-    ErrorAnalysis,
-    Tally,
-    align,
-    lines_by_confidence,
-    lines_by_group,
-)
+from crnn.evaluation.analysis import LONG_WORD, SPACES, ErrorAnalysis, Tally, align, lines_by_confidence, lines_by_group
 
 texts = st.text("abA ", max_size=20)
 

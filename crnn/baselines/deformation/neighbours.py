@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from crnn.baselines.deformation.chunks import items_per_chunk
-from crnn.baselines.deformation.decisions import kernel_temperature, ranked_labels
 from crnn.baselines.deformation.matching import distances
 from crnn.baselines.deformation.settings import DeformationSettings, Distance
 from crnn.baselines.ranking import allowed_labels, ranked_readings
@@ -122,3 +121,28 @@ class Neighbours:
         costs = distances(owners, self.images.features, self.settings.distance, references[:, None])[:, 0]
         columns = (np.split(each.cpu().numpy(), np.cumsum(counts)[:-1]) for each in (self.labels[references], costs))
         return list(zip(*columns, strict=True))
+
+
+def kernel_temperature(settings: DeformationSettings) -> float | None:
+    return None if settings.kernel_sigma is None else 2 * settings.kernel_sigma**2
+
+
+def ranked_labels(
+    costs: np.ndarray, labels: np.ndarray, settings: DeformationSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The references' distances and label numbers [N] to each label once, best first, and its distance.
+
+    That is the distance of its nearest reference or, with kernels, a soft minimum over all of them.
+    """
+    order = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
+    costs, labels = costs[order].astype(np.float64), labels[order]
+    distinct, first, kind = np.unique(labels, return_index=True, return_inverse=True)
+    nearest = costs[first]
+    if temperature := kernel_temperature(settings):
+        densities = np.bincount(kind, np.exp((nearest[kind] - costs) / temperature))
+        nearest = nearest - temperature * np.log(densities)
+        ranking = np.lexsort((first, nearest))
+    else:
+        votes = np.bincount(kind[: settings.neighbours], minlength=len(distinct))
+        ranking = np.lexsort((first, -votes))
+    return distinct[ranking], nearest[ranking]

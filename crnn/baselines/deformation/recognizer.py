@@ -120,7 +120,7 @@ class DeformationRecognizer:
         for number, found in enumerate(rounds):
             self._keep(found.grey, found.features, found.labels, names)
             yield FittingStep(
-                f"PrototypeRound {number}: {len(found.labels):,} prototypes at a mean distance of {found.mean_distance:.4g}.",
+                f"Round {number}: {len(found.labels):,} prototypes at a mean distance of {found.mean_distance:.4g}.",
                 scalars={"train/distance": found.mean_distance},
                 pictures={"prototypes": _sheet(found.grey)},
             )

@@ -4,14 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from crnn.baselines.pen.settings import PenFeatures
-from crnn.setting_checks import (
-    EACH_ONCE,
-    POSITIVE,
-    at_least,
-    check_settings,
-    number,
-    within,
-)
+from crnn.setting_checks import EACH_ONCE, POSITIVE, at_least, check_settings, number, within
 
 Normalisation = Literal["path", "query", "none"]
 CircularMean = Literal["direction", "exact", "refined"]

@@ -52,7 +52,10 @@ _KNOWN_SPLITS: dict[tuple[str, int, int, int], tuple[str, str | None]] = {
     ),
     ("iam", 6161, 966, 2915): ("Puigcerver's split of IAM", "the test CER with Puigcerver's (2017) 5.8 %"),
     ("iam", 6482, 976, 2915): ("the Aachen split of IAM", "the test CER with PyLaia's 8.44 %"),
-    ("rimes", 10188, 1138, 778): ("RIMES 2011's published split", "the test CER with Puigcerver's (2017) 2.3 %"),
+    ("rimes", 10188, 1138, 778): (
+        "RIMES 2011's published split",
+        "the test CER with Puigcerver's (2017) 2.3 % and PyLaia's 4.53 %",
+    ),
     ("rimes", 51739, 7464, 7776): (
         "RIMES's ICDAR 2011 split",
         "the validation CER with Brinkmann's (2019): 4.98 % for Puigcerver's network and 4.40 % for Wigington's",

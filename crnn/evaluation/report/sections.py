@@ -6,14 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crnn.evaluation.analysis import (
-    LONG_WORD,
-    SPACES,
-    ErrorAnalysis,
-    Pair,
-    lines_by_confidence,
-    lines_by_group,
-)
+from crnn.evaluation.analysis import LONG_WORD, SPACES, ErrorAnalysis, Pair, lines_by_confidence, lines_by_group
 from crnn.evaluation.report.charts import FrameStrip, activation_strip, frequency_scatter
 from crnn.evaluation.report.content import ScoredLines, ScoredSystem
 from crnn.evaluation.resampling import bootstrap_intervals

@@ -11,7 +11,6 @@ import safetensors.numpy
 
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
-from crnn.formats.models.bundled import bundled_models
 from crnn.formats.records import build, plain
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.text.normalisation import TextNormalisation
@@ -21,6 +20,9 @@ CUSTOM_KIND = "custom"  # a user's own network, of which only the weights are st
 FINDER_KIND = "finder"
 METADATA_KEY = "crnn"
 MODEL_NAME = "model.safetensors"
+LATIN_SCRIPT = "latin-script"
+LINE_FINDER = "line-finder"
+_BUNDLED = Path(__file__).parents[2] / "pretrained"
 
 
 @dataclass(frozen=True)
@@ -116,3 +118,7 @@ def read_model_file(path: str | Path) -> ModelFile:
             return ModelFile(header, {key: stored.get_tensor(key) for key in stored.keys()})  # noqa: SIM118
     except (safetensors.SafetensorError, OSError) as error:
         raise InputError(f"{path} is truncated or not a crnn model file ({error}). Copy or export it again.") from None
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUNDLED.glob("*.safetensors"))}

@@ -2,11 +2,7 @@
 
 import logging
 import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +17,12 @@ from crnn.formats.models.onnx_files import import_extra, onnx_metadata
 from crnn.formats.records import plain
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN
+from crnn.models.onnx_graphs import traced
 from crnn.models.own_networks import NetworkLike, with_weights_of
 from crnn.models.protocol import measured_grid
 from crnn.recognition.engines.onnx_network import GRID, OnnxNetwork
 from crnn.recognition.engines.torch_network import TorchNetwork
 
-_OPSET = 17
 _TRACED_FRAMES = (20, 13)
 _CHECKED_FRAMES = ((1,), (150,), (37, 90, 2, 64, 90))  # batches, unlike the traced one in size and widths
 # The share of a frame's probability that may move to other classes.
@@ -58,7 +54,7 @@ def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False, own: NetworkL
         network = with_weights_of(model, own, origin)
         network, grid = _WithLogSoftmax(network).eval(), measured_grid(network, height_px, len(header.alphabet) + 1)
         model = replace(model, header=replace(header, kind=CUSTOM_KIND, architecture={GRID: plain(grid)}))
-    graph = onnx.load_from_string(_traced(network, grid, height_px, origin))
+    graph = _traced(network, grid, height_px, origin)
     if int8:
         graph = _quantised(graph)
     onnx.helper.set_model_props(graph, onnx_metadata(model, int8))
@@ -78,55 +74,11 @@ def _scribbles(grid: FrameGrid, height_px: int, frames: tuple[int, ...]) -> list
     return lines
 
 
-def _unflatten(graph: Any, values: Any, dim: Any, sizes: Any) -> Any:
-    """torch's own leaves the traced shape on its result, which ties attention to the traced number of frames."""
-    rank, axis = values.type().dim(), int(dim.node().t("value"))
-    axis %= rank
-    count = sizes.node().inputsSize() or len(sizes.node().t("value"))  # a list of values, or one constant
-    shape = graph.op("Shape", values, end_i=axis), sizes, graph.op("Shape", values, start_i=axis + 1)
-    result = graph.op("Reshape", values, graph.op("Concat", *shape, axis_i=0))
-    return result.setType(values.type().with_sizes([None] * (rank - 1 + count)))
-
-
-@contextmanager
-def _exporting(origin: Path) -> Iterator[None]:
-    """Attention's fused kernels have no ONNX operator."""
-    is_fused = torch.backends.mha.get_fastpath_enabled()
-    torch.backends.mha.set_fastpath_enabled(False)
-    torch.onnx.register_custom_op_symbolic("aten::unflatten", _unflatten, _OPSET)
-    try:
-        yield
-    except RuntimeError as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(
-            f"The network of {origin} has something that ONNX lacks, so nothing was written: {cause}"
-        ) from None
-    finally:
-        torch.onnx.unregister_custom_op_symbolic("aten::unflatten", _OPSET)
-        torch.backends.mha.set_fastpath_enabled(is_fused)
-
-
-def _traced(network: nn.Module, grid: FrameGrid, height_px: int, origin: Path) -> bytes:
+def _traced(network: nn.Module, grid: FrameGrid, height_px: int, origin: Path) -> Any:
     batch = pad_lines(_scribbles(grid, height_px, _TRACED_FRAMES))
-    stream = BytesIO()
-    with warnings.catch_warnings(), torch.no_grad(), _exporting(origin):
-        warnings.simplefilter("ignore")  # about sizes that tracing might freeze, which the check rules out
-        torch.onnx.export(
-            network,
-            (torch.from_numpy(batch.images), torch.from_numpy(batch.widths)),
-            stream,  # type: ignore[arg-type]
-            input_names=["images", "widths"],
-            output_names=["log_probs", "lengths"],
-            dynamic_axes={
-                "images": {0: "batch", 3: "width"},
-                "widths": {0: "batch"},
-                "log_probs": {0: "batch", 1: "frames"},
-                "lengths": {0: "batch"},
-            },
-            opset_version=_OPSET,
-            dynamo=False,  # the newer exporter can freeze an LSTM's time axis
-        )
-    return stream.getvalue()
+    axes = {"images": {0: "batch", 3: "width"}, "widths": {0: "batch"}}
+    axes |= {"log_probs": {0: "batch", 1: "frames"}, "lengths": {0: "batch"}}
+    return traced(network, (torch.from_numpy(batch.images), torch.from_numpy(batch.widths)), axes, origin)
 
 
 def _quantised(graph: Any) -> Any:

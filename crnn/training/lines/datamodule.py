@@ -22,7 +22,7 @@ from crnn.batching.padding import pad_lines
 from crnn.batching.shapes import BatchWidths, full_batches
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.for_training import for_training
-from crnn.corpora.own.in_memory import corpus_of_pairs
+from crnn.corpora.own.images import corpus_of_pairs
 from crnn.corpora.published.catalogue import missing_data
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.source_settings import Source

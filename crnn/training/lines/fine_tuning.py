@@ -6,8 +6,7 @@ import unicodedata
 
 from crnn.batching.lines import Lines
 from crnn.corpora.splits.provenance import base_of
-from crnn.formats.models.bundled import LATIN_SCRIPT
-from crnn.formats.models.model_file import ModelFile, read_model_file
+from crnn.formats.models.model_file import LATIN_SCRIPT, ModelFile, read_model_file
 from crnn.training.loop.run_folder import RunFolder
 from crnn.training.settings.config import Budget, TrainConfig
 

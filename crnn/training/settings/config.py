@@ -13,12 +13,7 @@ from crnn.errors import InputError
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.layout.settings import FinderSettings
 from crnn.models.presets import ModelConfig
-from crnn.setting_checks import (
-    POSITIVE,
-    at_least,
-    between,
-    check_settings,
-)
+from crnn.setting_checks import POSITIVE, at_least, between, check_settings
 from crnn.text.normalisation import TextNormalisation
 
 Recipe = Literal["thesis", "fast"]

@@ -7,10 +7,9 @@ import torch
 
 from crnn.baselines.hmm.search.alignment import Segments, align
 from crnn.baselines.hmm.settings import TrainingSettings
-from crnn.baselines.hmm.topology.allographs import Allographs, merge, split
+from crnn.baselines.hmm.topology.allographs import Allographs, entropy, merge, path_distance, split, state_distances
 from crnn.baselines.hmm.topology.lengths import adapt_lengths, fitted_to_widths, resampled
 from crnn.baselines.hmm.topology.letters import Path
-from crnn.baselines.hmm.topology.measures import entropy, path_distance, state_distances
 from crnn.baselines.hmm.training.baum_welch import train
 from tests.baselines.hmm.toys import planted, random_letters, random_path
 
