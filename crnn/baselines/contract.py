@@ -1,12 +1,15 @@
-"""What training and recognition expect of a baseline."""
+"""What training and recognition expect of a baseline, and the baselines by name."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from crnn.decoding.readings import Reading, ReadingOptions
+from crnn.errors import InputError
+from crnn.formats.records import build
 from crnn.imaging.lines import Prepared
 
 
@@ -42,3 +45,19 @@ class Baseline(Protocol):
         """All that was learned, as JSON values and arrays."""
 
     def load_state(self, values: dict[str, Any], tensors: dict[str, np.ndarray]) -> None: ...
+
+
+if TYPE_CHECKING:
+    import torch
+
+_CLASS_PREFIXES = {"dtw": "Dtw", "deformation": "Deformation", "hmm": "Hmm"}
+
+
+def new_baseline(kind: str, settings: dict[str, Any], device: "torch.device", origin: object) -> Baseline:
+    """An untrained baseline. Errors name `origin`, where the settings came from."""
+    if kind not in _CLASS_PREFIXES:
+        raise InputError(f"{origin} holds a recogniser of the unknown kind {kind!r}. Upgrade crnn.")
+    prefix = _CLASS_PREFIXES[kind]
+    settings_class = getattr(import_module(f"crnn.baselines.{kind}.settings"), f"{prefix}Settings")
+    recognizer_class = getattr(import_module(f"crnn.baselines.{kind}.recognizer"), f"{prefix}Recognizer")
+    return recognizer_class(build(settings_class, settings, origin), device)

@@ -7,8 +7,7 @@ from io import BytesIO
 from PIL import Image
 from torch.utils.tensorboard import SummaryWriter
 
-from crnn.baselines.contract import Examples, FittingStep
-from crnn.baselines.kinds import new_baseline
+from crnn.baselines.contract import Examples, FittingStep, new_baseline
 from crnn.batching.loading import load_lines
 from crnn.corpora.for_training import empty_training_split, report_skipped
 from crnn.corpora.published.catalogue import described_split

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import cv2
@@ -12,12 +13,15 @@ import numpy as np
 import safetensors
 import safetensors.torch
 import torch
-from PIL import Image
+from matplotlib import colormaps, get_data_path
+from matplotlib.ft2font import FT2Font
+from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
 from crnn.batching.buckets import sorted_batches
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
+from crnn.evaluation.report.differences import glyph
 from crnn.formats.atomic import refuse_existing, write_atomically
 from crnn.formats.models.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file
 from crnn.imaging.lines import LineImage, PreparedLine
@@ -25,7 +29,6 @@ from crnn.imaging.reading import ImageLike, read_grey
 from crnn.models.cam import CamHead
 from crnn.models.crnn import CRNN
 from crnn.models.devices import find_device
-from crnn.recognition.analysis.overlays import draw_overlay
 from crnn.recognition.engines.networks import WIDTH_MULTIPLE_PX
 from crnn.recognition.engines.torch_network import TorchNetwork
 
@@ -136,3 +139,40 @@ def _encoder_digest(model: ModelFile) -> str:
         if name.startswith("encoder."):
             digest.update(array.tobytes())
     return digest.hexdigest()
+
+
+_FONT_PATH = f"{get_data_path()}/fonts/ttf/DejaVuSans.ttf"
+_ROW_HEIGHT_PX = 96
+_LABEL_WIDTH_PX = 64
+_GAP_PX = 4
+_FAINTEST = 0.15  # of the typical peak; most of a word reaches that much
+
+
+def draw_overlay(pixels: np.ndarray, maps: Mapping[str, np.ndarray]) -> Image.Image:
+    """One labelled row for each map, from yellow to red. A map that stays below 1 stays pale."""
+    width = max(1, round(pixels.shape[1] * _ROW_HEIGHT_PX / pixels.shape[0]))
+    pitch = _ROW_HEIGHT_PX + _GAP_PX
+    sheet = Image.new("RGB", (_LABEL_WIDTH_PX + width, pitch * len(maps) - _GAP_PX), (232, 229, 222))
+    pen = ImageDraw.Draw(sheet)
+    paper = 1 - pixels[..., None] / 255  # [H, W, 1]
+    for row, (character, values) in enumerate(maps.items()):
+        heat = np.interp(values / max(values.max(), 1), (_FAINTEST, 1), (0, 1))
+        opacity = np.minimum(2 * heat, 1)[..., None] * 0.85
+        colour = 1 - opacity + opacity * colormaps["YlOrRd"](0.1 + 0.65 * heat)[..., :3]  # [H, W, 3]
+        tinted = Image.fromarray(np.rint(255 * colour * paper).astype(np.uint8))
+        sheet.paste(tinted.resize((width, _ROW_HEIGHT_PX), Image.Resampling.BICUBIC), (_LABEL_WIDTH_PX, row * pitch))
+        label = _label(character)
+        centre = (_LABEL_WIDTH_PX / 2, row * pitch + _ROW_HEIGHT_PX / 2)
+        pen.text(centre, label, fill="black", font=_font(36 if len(label) < 3 else 13), anchor="mm")
+    return sheet
+
+
+def _label(character: str) -> str:
+    """Its code point, where the font would only draw a box."""
+    is_drawn = FT2Font(_FONT_PATH).get_char_index(ord(character))
+    return glyph(character) if is_drawn else f"U+{ord(character):04X}"
+
+
+@cache
+def _font(size_px: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(_FONT_PATH, size_px)

@@ -33,7 +33,7 @@ def load_engine(path: str | Path, device: str, network: "NetworkLike | None" = N
     refuse_finder(model, path)
     header = model.header
 
-    from crnn.baselines.kinds import new_baseline
+    from crnn.baselines.contract import new_baseline
     from crnn.models.crnn import CRNN
     from crnn.models.devices import find_device
     from crnn.models.own_networks import with_weights_of

@@ -72,6 +72,7 @@ class LineTask:
 
     def suited_to(self, trainer: Trainer) -> TrainConfig:
         config, scale = self._config, self._config.batch.scale
+        self.batches.restrict(config.trainer.get("limit_train_batches") or 1.0, (0, 0))
         self._usual_count = self.data.batches.count_in(0, trainer.world_size)
         if scale is None:
             budget = self._budget(config.with_scale(MOST_SCALE))

@@ -93,7 +93,9 @@ class Progress(Callback):
     def is_finished(self) -> bool:
         return self.used_share() >= 1 or (self._patience is not None and self.run.stale_validations >= self._patience)
 
-    def on_train_start(self, *_: Any) -> None:
+    def on_train_start(self, trainer: Trainer, _: Any) -> None:
+        if trainer.strategy.broadcast(self.batches_in_epoch) != self.batches_in_epoch:  # they would wait for ever
+            raise InputError("The ranks have other batches than each other. If their GPUs differ, give --batch.scale.")
         self._started_at = time.monotonic() - self.run.elapsed_s
 
     def on_train_epoch_start(self, trainer: Trainer, _: Any) -> None:

@@ -12,8 +12,10 @@ from crnn import InputError
 from crnn.batching.shapes import BatchWidths, full_batches
 from crnn.training import LineDataModule, load_config, train
 from crnn.training.lines.batch_scale import chosen_scale
+from crnn.training.loop.callbacks import Progress, StopRequest
+from crnn.training.loop.checkpoints import RunState
 from crnn.training.loop.samplers import usual_workers
-from crnn.training.settings.config import Budget
+from crnn.training.settings.config import Budget, Plan
 from tests.training.lines.test_library import Batches
 
 
@@ -106,3 +108,18 @@ def test_workers_go_by_the_jobs_cores(cores, ranks, slurm, workers, monkeypatch)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", str(slurm.get("n", "")))
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", str(ranks))
     assert usual_workers(ranks) == workers
+
+
+def test_the_usual_budget_counts_the_batches_that_an_epoch_is_limited_to(train):
+    unlimited = ("--trainer.max_epochs", "null", "--data.root", "synthetic:100", "--trainer.limit_train_batches", 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Budget, "default_for", lambda batches, _: Budget(steps=batches))
+        assert "Budget: 1 step." in train(*unlimited).err
+
+
+def test_ranks_with_other_batches_are_refused():
+    rank_1 = SimpleNamespace(strategy=SimpleNamespace(broadcast=lambda _: 20))
+    progress = Progress(RunState(), None, StopRequest())
+    progress.follow(Plan(Budget()), batches_in_epoch=10)
+    with pytest.raises(InputError, match=r"give --batch\.scale"):
+        progress.on_train_start(rank_1, None)
