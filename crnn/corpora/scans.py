@@ -9,7 +9,7 @@ from crnn import storage
 from crnn.corpora.files import id_below, is_image, visible_files
 from crnn.corpora.sample import Problem
 from crnn.errors import InputError
-from crnn.imaging.pdf_pages import is_pdf, pages_in_pdf
+from crnn.imaging.pdf.pdf_pages import is_pdf, pages_in_pdf
 from crnn.imaging.sources import ImageFile, images_in
 
 

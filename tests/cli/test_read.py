@@ -12,7 +12,7 @@ from PIL import Image
 
 from crnn import InputError, PageReader
 from crnn.evaluation import score
-from crnn.imaging.pdf_pages import pages_in_pdf
+from crnn.imaging.pdf.pdf_pages import pages_in_pdf
 from tests.cli.test_predict import schema_of
 from tests.layout.sheets import sheet
 

@@ -19,7 +19,7 @@ from crnn.formats.atomic import replacing
 from crnn.formats.pages.page import Page
 from crnn.formats.pages.pdf_text import TextLayer, matrix_operands
 from crnn.imaging.frames import Frame
-from crnn.imaging.pdf_pages import PdfPage, pdf_input
+from crnn.imaging.pdf.pdf_pages import PdfPage, pdf_input
 from crnn.imaging.sources import ImageFile
 
 logger = logging.getLogger(__name__)
