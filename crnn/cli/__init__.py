@@ -38,6 +38,9 @@ def run(arguments: Sequence[str] | None = None) -> NoReturn:
     """`main` as a whole process. Importing torch makes very many objects, which the collector need not walk."""
     gc.set_threshold(100_000)
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")  # its threads would spin on the network's cores
+    # torch's threads wait for each other by spinning, for so long that they stall beside any other busy program.
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "200")
     code = main(arguments)
     gc.freeze()
     sys.exit(code)

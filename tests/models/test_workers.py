@@ -3,6 +3,7 @@
 import copy
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -11,9 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
-from pytorch_lightning import Callback
 
-import crnn.training
 from crnn import Recognizer
 from crnn.batching.cache import LineCache
 from crnn.batching.loading import LineReader
@@ -64,27 +63,11 @@ def test_a_seed_gives_the_same_weights_again_and_nearly_the_same_on_one_core(thr
     np.testing.assert_allclose(first["output.weight"], alone["output.weight"], atol=1e-4)
 
 
-@pytest.mark.parametrize(("cells", "expected"), [(8, 2), (700, 4)])
-def test_a_small_network_has_half_of_the_threads_that_its_launcher_leaves_it(
-    cells, expected, threads, micro_config, line_folder, tmp_path
-):
-    class Launcher(Callback):
-        def setup(self, *_, **__):
-            threads(4)
-
-        def on_train_batch_start(self, *_):
-            seen.append(torch.get_num_threads())
-            threads(1)  # which is quicker beside other tests
-
-        def on_train_batch_end(self, *_):
-            threads(seen[0])
-
-    seen = []
-    threads(8)
-    settings = {"data.root": line_folder, "out": tmp_path / "run", "model.stack.cells": cells, "trainer.max_steps": 1}
-    config = crnn.training.load_config(micro_config, settings | {"optimizer.name": "adamw", "check_labels": False})
-    crnn.training.train(config, callbacks=[Launcher()])
-    assert (seen, torch.get_num_threads()) == ([expected], 4)
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere torch has another OpenMP")
+def test_a_command_s_threads_spin_only_briefly(tiny_model, line_folder):
+    command = [sys.executable, "-m", "crnn", "predict", tiny_model, line_folder / "00.png"]
+    done = subprocess.run(command, env=os.environ | {"OMP_DISPLAY_ENV": "VERBOSE"}, capture_output=True, text=True)
+    assert set(re.findall(r"GOMP_SPINCOUNT = '(\d+)'", done.stderr)) == {"200"}
 
 
 def test_the_line_cache_is_the_same_from_several_threads(monkeypatch, line_folder, tmp_path):

@@ -31,7 +31,6 @@ logger = logging.getLogger(__name__)
 _VALIDATION_SHARE = 0.04  # of a time budget
 _WATCH_INTERVAL_S = 2
 _GRACE_S = 10
-_SMALL_NETWORK = 3_000_000  # parameters
 
 
 class Interrupted(SystemExit):
@@ -183,28 +182,6 @@ class OpenFolder(Callback):
         trainer.strategy.barrier()
         if trainer.is_global_zero:
             self._fill()
-
-
-class CpuThreads(Callback):
-    """Gives a small network half of torch's threads.
-
-    They wait for each other after every operation, and a small network's are too short to gain from the other half.
-    They lose much as soon as another program takes a core. It waits for the start, since only then has Lightning
-    divided the threads among the ranks.
-    """
-
-    def __init__(self) -> None:
-        self._before = 0
-
-    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
-        is_small = sum(weight.numel() for weight in module.network.parameters()) < _SMALL_NETWORK
-        if trainer.strategy.root_device.type == "cpu" and is_small:
-            self._before = torch.get_num_threads()
-            torch.set_num_threads(max(1, self._before // 2))
-
-    def close(self) -> None:
-        if self._before:
-            torch.set_num_threads(self._before)
 
 
 class MovingAverage(WeightAveraging):

@@ -16,7 +16,6 @@ from crnn.errors import InputError
 from crnn.formats.models.model_file import read_model_file
 from crnn.memory import keep_freed_memory
 from crnn.training.loop.callbacks import (
-    CpuThreads,
     Diverged,
     FailTogether,
     Interrupted,
@@ -90,9 +89,9 @@ def fit_network(
     is_rationed = may_skip_validations and Budget.from_trainer_settings(config.trainer).seconds
     console = ConsoleLog(progress, task.unit, config.trainer.get("enable_progress_bar", True) and not has_own_bar)
     board = TensorBoardLog(progress, console, task, folder.path)
-    cores, validated = CpuThreads(), ValidatedModel()
+    validated = ValidatedModel()
     parts = [
-        *(OpenFolder(fill_folder), cores, request, progress, SeededSteps(config.seed, run), console, board),
+        *(OpenFolder(fill_folder), request, progress, SeededSteps(config.seed, run), console, board),
         validated,
         *users_callbacks,
         SaveBest(progress, folder, snapshot, validated),
@@ -137,7 +136,7 @@ def fit_network(
     keep_freed_memory()
     with ExitStack() as after_fitting:
         after_fitting.push(_leave_process_group)
-        for part in (cores, request, console, board, failure):
+        for part in (request, console, board, failure):
             after_fitting.callback(part.close)
         trainer.fit(module, datamodule=task.data, ckpt_path=folder.last_checkpoint if resumed else None)
     if run.best_cer is not None and not plan.keeps_last:
