@@ -7,13 +7,15 @@ import numpy as np
 from scipy.ndimage import find_objects, uniform_filter1d
 from scipy.special import expit
 
+from crnn.errors import InputError
 from crnn.layout.extents import LineExtent
 from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_END
 
+MAX_FOUND_LINES = 4000
 _ON_A_BASELINE = 0.35  # the probability that a ridge must keep
 _SURE = 0.6  # and have on average
-_SURE_IF_ALONE = 0.45  # the sources leave many lone lines unmarked, so the network doubts them
-_SHORTEST = 0.5  # in the line's own heights
+_SURE_IF_ALONE = 0.5  # the sources leave many lone lines unmarked, so the network doubts them
+_SHORTEST = 0.3  # in the line's own heights, as a lone 1 is
 _CLOSE = 0.85  # as a line's accents and loops are to it, likewise
 _WIDEST_GAP = 2.0  # that is bridged, likewise
 _AN_END = 0.3
@@ -53,6 +55,8 @@ def traced(maps: np.ndarray, line_height_px: float) -> list[LineExtent]:
     """The lines in [5, H / 2, W / 2] maps, in pixels of the [H, W] image."""
     ridges = _joined([part for ridge in _ridges(maps, line_height_px) for part in _cut_at_ends(ridge)])
     ridges = [ridge for ridge in ridges if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2)]
+    if len(ridges) > MAX_FOUND_LINES:
+        raise InputError(f"it has more than the limit of {MAX_FOUND_LINES:,} lines on a page; cut it into parts")
     sure = [ridge for ridge in ridges if ridge.sureness >= _SURE]
     return [
         _course(ridge)
@@ -139,6 +143,7 @@ def _course(ridge: _Ridge) -> LineExtent:
 
 def _smoothed(y: np.ndarray, radius: int) -> np.ndarray:
     """A moving mean that goes on beyond the ends at the slope that they have."""
-    steps = np.arange(radius + 1)
-    before, after = (np.polyval(np.polyfit(steps, end[: radius + 1], 1), -steps[1:]) for end in (y, y[::-1]))
+    steps, ends = np.arange(radius + 1) - radius / 2, np.stack([y[: radius + 1], y[::-1][: radius + 1]])  # [2, R + 1]
+    slopes = ends @ steps / (steps @ steps)  # by least squares
+    before, after = ends.mean(axis=1, keepdims=True) - slopes[:, None] * (steps[1:] + radius)
     return np.convolve(np.hstack([before[::-1], y, after]), np.full(2 * radius + 1, 1 / (2 * radius + 1)), "valid")
