@@ -103,10 +103,22 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
             (name, f"{inner}/{name}".lstrip("/") in archive.children) for name in archive.children.get(inner, ())
         ]
     else:
-        with suppress(FileNotFoundError, NotADirectoryError, PermissionError), os.scandir(folder) as found:
+        with suppress(OSError), os.scandir(folder) as found:
             entries = [(entry.name, os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()) for entry in found]  # noqa: PTH112
     visible = sorted(entry for entry in entries if not entry[0].startswith(".") and entry[0] != "__MACOSX")
     return [folder / name for name, holds in visible if not holds], [folder / name for name, holds in visible if holds]
+
+
+def why_unreadable(path: Path) -> str | None:
+    """Of a folder that `listing` passes over, or a link that leads nowhere."""
+    if os.path.islink(path) and not os.path.exists(path):  # noqa: PTH110, PTH114
+        return f"{path} is a link to something that is not there; mend or remove it"
+    try:
+        os.scandir(path).close()
+    except OSError as error:
+        if os.path.isdir(path):  # noqa: PTH112
+            return f"{path} cannot be read: {error.strerror}"
+    return None
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NoReturn
 
-from crnn.errors import InputError
-from crnn.formats.atomic import refuse_existing
+from crnn.errors import ONE_PATH, InputError
+from crnn.formats.new_files import refuse_unusable
 
 
 class Parser(argparse.ArgumentParser):
@@ -21,7 +21,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(prog=f"crnn {command}", description=description, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
+        raise InputError(f"{message}. {advice_on(message) or f'See `{self.prog} --help`.'}")
 
     def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
         for argument in takewhile(lambda argument: argument != "--", arguments):
@@ -64,8 +64,15 @@ class Parser(argparse.ArgumentParser):
             "--data.folder_labels",
             type=true_or_false,
             metavar="true|false",
-            help="take each image's text from its folder's name (default: if the images look like characters)",
+            help="take each image's text from its folder's name or its class (default: for characters)",
         )
+
+
+def advice_on(message: str) -> str:
+    """On a parser's complaint about surplus arguments, if those are files."""
+    _, is_surplus, rest = message.lower().partition("unrecognized arguments: ")
+    first = message[len(message) - len(rest) :].split(" ")[0]
+    return ONE_PATH if is_surplus and os.path.exists(first) else ""  # noqa: PTH110 (never raises)
 
 
 def true_or_false(value: str) -> bool:
@@ -95,8 +102,5 @@ def new_report(name: str | None) -> Path | None:
     if name is None:
         return None
     path = Path(name).expanduser()
-    refuse_existing(path)
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    if not nearest.is_dir():
-        raise InputError(f"Cannot write {path}: {nearest} is not a folder. Choose another name.")
+    refuse_unusable(path)
     return path

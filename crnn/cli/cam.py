@@ -1,11 +1,13 @@
 """Draw class activation maps: where a network's encoder finds each character."""
 
+import argparse
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.errors import InputError
+from crnn.formats.new_files import claimed_folder
 
 logger = logging.getLogger(__name__)
 
@@ -31,14 +33,16 @@ def main(arguments: Sequence[str]) -> int:
     out = Path(parsed.out).expanduser()
     if parsed.limit < 1:
         raise InputError(f"--limit must be at least 1, not {parsed.limit}.")
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} exists already and will not be overwritten. Give --out a new or empty folder.")
     data = Path(parsed.data).expanduser()
     if data.is_dir() and out.resolve().is_relative_to(data.resolve()):
         raise InputError(
             f"{out} lies inside {data}, where the pictures would be taken for lines. Choose another --out."
         )
+    with claimed_folder(out):
+        return _draw(parsed, out)
 
+
+def _draw(parsed: argparse.Namespace, out: Path) -> int:
     from crnn.corpora.detection import report, report_problems
     from crnn.corpora.splits.provenance import read_corpus_for, select_split
     from crnn.formats.tables.id_rows import printable_id

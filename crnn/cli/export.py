@@ -19,8 +19,8 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("--int8", action="store_true", help="ONNX with 8-bit LSTM and linear layers")
     parsed = parser.parse(arguments)
 
-    from crnn.formats.atomic import refuse_existing, write_atomically
     from crnn.formats.models.model_file import FINDER_KIND, model_path, read_model_file
+    from crnn.formats.new_files import refuse_unusable, write_new
 
     # Models are told apart by their suffix when they are loaded.
     suffix = parsed.out.suffix.lower()
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"{parsed.out} has the wrong suffix. Let it end in .{parsed.format or 'safetensors'}.")
     if parsed.int8 and not as_onnx:
         raise InputError("--int8 is for ONNX files. Let --out end in .onnx.")
-    refuse_existing(parsed.out)
+    refuse_unusable(parsed.out)
 
     source = model_path(parsed.model)
     if source.suffix.lower() == ".ckpt":
@@ -50,6 +50,6 @@ def main(arguments: Sequence[str]) -> int:
         content = onnx_bytes(model, source, parsed.int8, parsed.network)
     else:
         content = model.to_bytes()
-    write_atomically(parsed.out, content)
+    write_new(parsed.out, content)
     logger.info("Wrote %s (%.1f MB)%s.", parsed.out, len(content) / 1e6, ", checked against torch" * as_onnx)
     return 0

@@ -1,5 +1,6 @@
 """Write the lines of some data as .png and .gt.txt pairs, in a folder for each split that it has."""
 
+import argparse
 import logging
 import re
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from crnn.cli.arguments import Parser, data_options
 from crnn.errors import InputError
+from crnn.formats.new_files import claimed_folder
 
 if TYPE_CHECKING:
     from crnn.corpora.sample import Sample
@@ -23,7 +25,11 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("out", metavar="OUT", type=Path, help="a new or empty folder")
     parser.add_data_options()
     parsed = parser.parse(arguments)
+    with claimed_folder(out := parsed.out.expanduser()):
+        return _extract(parsed, out)
 
+
+def _extract(parsed: argparse.Namespace, out: Path) -> int:
     from PIL import Image
 
     from crnn.batching.loading import LineReader
@@ -33,9 +39,6 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.progress import track
     from crnn.text.normalisation import TextNormalisation
 
-    out = parsed.out.expanduser()
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} exists already and will not be overwritten. Name a new or empty folder.")
     corpus = read_corpus(DataOptions(root=parsed.data, **data_options(parsed)))
     report(corpus)
     if any(isinstance(sample.source, PenTrace) for sample in corpus.samples):

@@ -58,7 +58,7 @@ def _described(facts: dict[str, Any]) -> Iterator[str]:
     for title, groups in _findings(facts).items():
         count = sum(map(len, groups.values()))
         if count or title == "Problems":
-            yield _row(title, f"{count:,}" if count else "none")
+            yield _row(title, f"{count:,}" if count else "none" if facts["lines"] else _why_none_is_usable(facts))
         for alike in _by_kind(groups):
             rows = [row for reason, names in alike.items() for row in _listed(title, reason, names)]
             # Thousands of missing images would push everything else off the screen.
@@ -66,6 +66,12 @@ def _described(facts: dict[str, Any]) -> Iterator[str]:
                 more = f"  and {len(rows) - _ALIKE_IN_A_TERMINAL:,} more like these; send the output to a file for all"
                 rows = [*rows[:_ALIKE_IN_A_TERMINAL], more]
             yield from rows
+
+
+def _why_none_is_usable(facts: dict[str, Any]) -> str:
+    if facts["untranscribed"]:
+        return "no line has a usable transcription, so these can be read but not trained on or scored"
+    return "there is no line to train on"
 
 
 def _by_kind(groups: Groups) -> Iterable[Groups]:
@@ -91,7 +97,11 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Lines", f"{facts['lines']:,} usable{without}"
     if facts["lines"]:
         yield "Groups", f"{facts['groups']:,} (pages, writers or folders)"
-        yield "Splits", ", ".join(f"{name} {count:,}" for name, count in facts["splits"].items())
+        usual, spared = (
+            ", ".join(f"{name} {count:,}" for name, count in facts[key].items())
+            for key in ("splits", "fine_tuning_splits")
+        )
+        yield "Splits", usual if usual == spared else f"{usual}; when fine-tuning with --init latin-script: {spared}"
         for key, spread in facts["sizes"].items():
             if spread:
                 unit = " px" if key.endswith("_px") else " in a line"

@@ -53,13 +53,13 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.decoding.arpa import read_arpa, write_arpa
     from crnn.decoding.kneser_ney import estimate
     from crnn.decoding.lm_text import training_texts
-    from crnn.formats.atomic import refuse_existing
+    from crnn.formats.new_files import claimed, refuse_unusable, write_new
     from crnn.recognition.engines.ctc import CtcReader
     from crnn.recognition.language_models import tuned, with_language_model
     from crnn.recognition.recognizer import Recognizer
 
     for path in filter(None, (parsed.out, parsed.write_arpa)):
-        refuse_existing(path)
+        refuse_unusable(path)
     recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     model, reader = recognizer.model, recognizer.engine
     if not isinstance(reader, CtcReader):
@@ -83,9 +83,10 @@ def main(arguments: Sequence[str]) -> int:
     logger.info("Tuning the weight and the insertion bonus on the validation split.")
     tuning = tuned(lm, recognizer, corpus.split("valid"), parsed.beam_width)
     settings = tuning.settings
-    with_language_model(model, lm, settings, learned_from).save(parsed.out)
+    write_new(parsed.out, with_language_model(model, lm, settings, learned_from).to_bytes())
     if parsed.write_arpa:
-        write_arpa(lm, parsed.write_arpa)
+        with claimed(parsed.write_arpa):
+            write_arpa(lm, parsed.write_arpa)
 
     if tuning.cer >= tuning.best_path_cer or not settings.lm_weight:
         logger.warning("The language model does not lower the error rate on these validation lines.")

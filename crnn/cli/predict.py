@@ -28,8 +28,8 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_split(default="all")
     parser.add_argument(
         "--format",
-        choices=("tsv", "jsonl", "alto", "page"),
-        help="jsonl adds confidences and positions; alto and page need input in one of the two "
+        choices=("tsv", "jsonl", "alto", "page", "page2013"),
+        help="jsonl adds confidences and positions; the XML formats need ALTO or PAGE as input "
         "(default: jsonl if --out ends in .jsonl, else tsv)",
     )
     parser.add_argument(
@@ -45,7 +45,7 @@ def main(arguments: Sequence[str]) -> int:
     if parsed.nbest > 1 and form != "jsonl":
         logger.warning("Only --format jsonl shows the alternatives of --nbest.")
 
-    from crnn.formats.atomic import refuse_existing
+    from crnn.formats.new_files import refuse_unusable
     from crnn.formats.tables.id_rows import id_row
     from crnn.progress import track
     from crnn.recognition.json_output import json_row
@@ -53,11 +53,11 @@ def main(arguments: Sequence[str]) -> int:
     from crnn.recognition.xml_output import FilledXmlFiles
 
     if out and form in ("tsv", "jsonl"):
-        refuse_existing(out)
+        refuse_unusable(out)
     recognizer = Recognizer.load(parsed.model, parsed.device, parsed.network)
     options = reading_options(parsed, recognizer)
     chosen_of, failed = _read(expanded(parsed.data), recognizer.model, data_options(parsed), parsed.split)
-    copies = FilledXmlFiles(chosen_of, form, out) if form in ("alto", "page") else None
+    copies = FilledXmlFiles(chosen_of, form, out) if form not in ("tsv", "jsonl") else None
     samples = copies.samples if copies else _with_unique_ids({root: each for root, (_, each) in chosen_of.items()})
 
     def results() -> Iterable["Result"]:
@@ -121,12 +121,13 @@ def _with_unique_ids(samples_by_root: Mapping[str, list["Sample"]]) -> list["Sam
 
 def _write(path: Path | None, parts: Iterable[str]) -> None:
     from crnn.formats.atomic import replacing
+    from crnn.formats.new_files import claimed
 
     if path is None:
         for part in parts:
             sys.stdout.write(part)
             sys.stdout.flush()
         return
-    with replacing(path) as stream:
+    with claimed(path), replacing(path) as stream:
         for part in parts:
             stream.write(part.encode(errors="backslashreplace"))

@@ -1,5 +1,6 @@
 """Score any system's output against a reference. With two outputs, test whether they differ."""
 
+import argparse
 import json
 import logging
 from collections.abc import Sequence
@@ -7,11 +8,12 @@ from pathlib import Path
 
 from crnn.cli.arguments import Parser, data_options, true_or_false
 from crnn.cli.scoring_arguments import add_scoring_options, scoring_options
-from crnn.evaluation.references import read_references, unmatched_ids
+from crnn.errors import InputError
+from crnn.evaluation.references import References, read_references, unmatched_ids
 from crnn.evaluation.report.content import ScoredSystem
 from crnn.evaluation.scores import Comparison, compare, score
 from crnn.evaluation.summary import comparison_rows, conditions, conditions_row, rate_rows
-from crnn.evaluation.transcripts import read_transcripts
+from crnn.evaluation.transcripts import Transcripts, read_transcripts
 from crnn.text.normalisation import TextNormalisation
 
 logger = logging.getLogger(__name__)
@@ -19,8 +21,14 @@ logger = logging.getLogger(__name__)
 
 def _parser() -> Parser:
     parser = Parser("score", __doc__)
-    parser.add_argument("reference", metavar="REFERENCE", help="rows of id<TAB>text, or transcribed DATA")
-    parser.add_argument("first", metavar="HYPOTHESIS", help="rows of id<TAB>text, or the jsonl of `crnn predict`")
+    parser.add_argument(
+        "reference", metavar="REFERENCE", help="rows of id<TAB>text, transcribed DATA, or the texts of pages"
+    )
+    parser.add_argument(
+        "first",
+        metavar="HYPOTHESIS",
+        help="rows of id<TAB>text, the jsonl of `crnn predict`, or what `crnn read` wrote",
+    )
     parser.add_argument("second", metavar="HYPOTHESIS2", nargs="?", help="another system's, to compare with the first")
     add_scoring_options(parser)
     group = parser.add_argument_group("text normalisation, as in `crnn train`")
@@ -36,10 +44,9 @@ def main(arguments: Sequence[str]) -> int:
     parsed = _parser().parse(arguments)
     scoring = scoring_options(parsed)
     normalisation = TextNormalisation(getattr(parsed, "text.form"), getattr(parsed, "text.reduced_alphabet"))
-    outputs = [read_transcripts(Path(name).expanduser()) for name in (parsed.first, parsed.second) if name is not None]
-    references = read_references(parsed.reference, parsed.split, data_options(parsed), outputs[0])
+    references, outputs, unit = _read(parsed)
     ids, samples = list(references.samples), list(references.samples.values())
-    recorded = conditions(references.split, scoring, normalisation)
+    recorded = conditions(references.split, scoring, normalisation) | ({"unit": unit} if unit == "pages" else {})
 
     systems = []
     for output in outputs:
@@ -69,6 +76,21 @@ def main(arguments: Sequence[str]) -> int:
         write_report(parsed.report, parsed.reference, lines, systems, comparison)
         logger.info("Wrote %s", parsed.report)
     return int(references.failed or any(each.summary["missing"] or each.summary["duplicates"] for each in systems))
+
+
+def _read(parsed: argparse.Namespace) -> tuple[References, list[Transcripts], str]:
+    """With what is scored: lines, by their ids, or else pages."""
+    paths = [Path(name).expanduser() for name in (parsed.first, parsed.second) if name is not None]
+    try:
+        outputs = [read_transcripts(path) for path in paths]
+    except InputError:
+        from crnn.evaluation.page_texts import holds_pages, read_pages_to_score  # it imports the readers
+
+        reference = Path(parsed.reference).expanduser()
+        if not all(map(holds_pages, (*paths, reference))):
+            raise
+        return *read_pages_to_score(reference, parsed.split, data_options(parsed), paths), "pages"
+    return read_references(parsed.reference, parsed.split, data_options(parsed), outputs[0]), outputs, "lines"
 
 
 def _rows(systems: list[ScoredSystem], comparison: Comparison | None) -> list[str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Namespace, set_parsing_settings
 
+from crnn.cli.arguments import advice_on
 from crnn.corpora.sources import root_of
 from crnn.errors import InputError
 from crnn.evaluation.summary import rates_phrase
@@ -40,7 +41,8 @@ def main(arguments: Sequence[str]) -> int:
     try:
         given = flattened(_values(_parser(_kind_to_explain(rest)).parse_args(rest, defaults=False)))
     except ArgumentError as error:
-        raise InputError(" ".join(str(error).split())) from None
+        message = " ".join(str(error).split())
+        raise InputError(". ".join(filter(None, (message, advice_on(message))))) from None
     name, resume, only_print = (
         given.pop("config", None),
         given.pop("resume", False),
@@ -150,5 +152,8 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
     split = "" if "test" in run.metrics else " --split valid"
     network = f" --network {config.model.network}" if config.model.network else ""
     print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:")
-    print(f"  crnn read SCANS --finder {folder}" if is_finder else f"  crnn predict {folder} IMAGE_OR_FOLDER{network}")
+    if is_finder or run.is_of_pages:
+        print(f"  crnn read SCANS {'--finder' if is_finder else '--model'} {folder}{network}")
+    else:
+        print(f"  crnn predict {folder} IMAGE_OR_FOLDER{network}")
     print(f"  crnn evaluate {folder} {shlex.quote(data)}{split}{network}")

@@ -1,9 +1,11 @@
 """Where `crnn read` puts its pages. Every name is settled first, so that a clash is refused before any reading."""
 
+import logging
 import shutil
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -11,11 +13,14 @@ from pathlib import Path
 from crnn.corpora.files import folded
 from crnn.corpora.scans import ScanFile
 from crnn.errors import InputError
-from crnn.formats.atomic import refuse_existing, replacing, write_atomically
+from crnn.formats.atomic import replacing, write_atomically
+from crnn.formats.new_files import claimed, refuse_unusable
 from crnn.formats.pages.page import Page
 from crnn.formats.pages.page_files import page_file
 from crnn.imaging.sources import ImageFile
 from crnn.recognition.xml_output import unzipped
+
+logger = logging.getLogger(__name__)
 
 _PAGE_BREAK = "\f"
 _KEPT_AS_THEY_ARE = (".jpg", ".jpeg", ".png", ".tif", ".tiff")  # what both eScriptorium and Transkribus take
@@ -35,46 +40,50 @@ class PageWriter:
             wanted = f" or a {_ONE_FILE[form]} file" if form in _ONE_FILE else ", since each image goes with its XML"
             raise InputError(f"For --format {form}, --out must be a folder{wanted}, and not {out}.")
         if is_one_file or out.is_file():
-            refuse_existing(out)
+            refuse_unusable(out)
             return
         stems = _stems(files, out)
         if form in _ONE_FILE:
             self._targets = [(_with(stem, _ONE_FILE[form]), [file]) for stem, file in zip(stems, files, strict=True)]
             taken = [target for target, _ in self._targets if target]
         else:
-            self._page_stems = [each for stem, file in zip(stems, files, strict=True) for each in _numbered(stem, file)]
+            numbered = [each for stem, file in zip(stems, files, strict=True) for each in _numbered(stem, file)]
             self._sources = [page for file in files for page in file.pages]
+            self._page_stems = _with_own_names(numbered, self._sources, out)
             taken = [self._xml_path(stem) for stem in self._page_stems]
             pairs = zip(self._page_stems, self._sources, strict=True)
             for path in (path for stem, source in pairs for path in _image_paths(stem, source)):
-                refuse_existing(path)
+                refuse_unusable(path)
         if twice := [name for name, count in Counter(folded(str(path)) for path in taken).items() if count > 1]:
             raise InputError(f"Two of the scans would be written to {twice[0]}. Rename one, or read them apart.")
         for path in taken:
-            refuse_existing(path)
+            refuse_unusable(path)
 
     def write(self, pages: Iterable[Page]) -> None:
         """`pages` are those of the files, in order."""
-        if self._form not in _ONE_FILE:
-            for page, source, stem in zip(pages, self._sources, self._page_stems, strict=True):
-                if not page.error:
-                    named = replace(page, image_name=_write_image(source, stem).name, number=None)
-                    write_atomically(self._xml_path(stem), page_file(named, self._form))
-            return
         remaining = iter(pages)
-        for target, files in self._targets:
-            own = islice(remaining, sum(len(file.pages) for file in files))
-            if self._form == "text":
-                _write_text(own, target)
-            elif target:
-                from crnn.formats.pages.searchable_pdf import write_searchable_pdf
+        # Each file is claimed before its pages are read, so that a second run stops at once.
+        if self._form not in _ONE_FILE:
+            for source, stem in zip(self._sources, self._page_stems, strict=True):
+                with claimed(path := self._xml_path(stem)):
+                    if not (page := next(remaining)).error:
+                        named = replace(page, image_name=_write_image(source, stem).name, number=None)
+                        write_atomically(path, page_file(named, self._form))
+        else:
+            for target, files in self._targets:
+                sources = [page for file in files for page in file.pages]
+                with claimed(target) if target else nullcontext():
+                    if self._form == "text":
+                        _write_text(islice(remaining, len(sources)), target)
+                    elif target:
+                        from crnn.formats.pages.searchable_pdf import write_searchable_pdf
 
-                write_searchable_pdf(zip((page for file in files for page in file.pages), own, strict=True), target)
+                        write_searchable_pdf(zip(sources, islice(remaining, len(sources)), strict=True), target)
         next(remaining, None)  # ends the progress bar
 
     def _xml_path(self, stem: Path) -> Path:
         """Transkribus looks for it in a folder of the format's name, beside the images."""
-        return _with(stem.parent / self._form / stem.name, ".xml")
+        return _with(stem.parent / self._form.removesuffix("2013") / stem.name, ".xml")
 
 
 def _stems(files: Sequence[ScanFile], out: Path) -> list[Path]:
@@ -85,6 +94,23 @@ def _stems(files: Sequence[ScanFile], out: Path) -> list[Path]:
         _with(path.with_suffix(""), path.suffix.replace(".", "_") * (counts[folded(str(path.with_suffix("")))] > 1))
         for path in paths
     ]
+
+
+def _with_own_names(stems: list[Path], sources: Sequence[ImageFile], out: Path) -> list[Path]:
+    """eScriptorium knows an image by its name alone, so pages of one name get their folders' in front of it."""
+    counts = Counter(folded(stem.name) for stem in stems)
+    named, taken = [], {name for name, count in counts.items() if count == 1}
+    for stem, source in zip(stems, sources, strict=True):
+        if counts[folded(stem.name)] > 1 and _image_paths(stem, source):
+            name = "_".join(stem.relative_to(out).parts)
+            while folded(name) in taken:
+                name = f"_{name}"
+            taken.add(folded(name))
+            stem = stem.with_name(name)
+        named.append(stem)
+    if twice := [name for name, count in Counter(folded(stem.name) for stem in named).items() if count > 1]:
+        logger.warning("Several scans are called %s. For eScriptorium, write them to a new folder.", twice[0])
+    return named
 
 
 def _with(stem: Path, ending: str) -> Path:

@@ -12,7 +12,7 @@ from crnn.corpora.label_checks import repeats
 from crnn.corpora.pages.documents import Document
 from crnn.corpora.pages.page_fitting import Placement
 from crnn.corpora.sample import SPLITS, Corpus, Problem, Sample
-from crnn.corpora.splits.dividing import with_training_splits
+from crnn.corpora.splits.dividing import with_one_held_out_run, with_training_splits
 from crnn.corpora.splits.provenance import content_digest
 from crnn.errors import InputError
 from crnn.imaging.lines import LineImage, PenTrace, PreparedLine
@@ -80,12 +80,16 @@ def check_corpus(
     counts = {name: Counter("".join(text for _, text, split in usable if split == name)) for name in sizes}
     alphabet = sum(counts.values(), Counter())
     trained = counts.get("train", Counter())
+    spared = with_training_splits(with_one_held_out_run(corpus, split_seed), split_seed)
+    spared_split_of = {sample.id: sample.split for sample in spared.samples}
+    spared_sizes = Counter(spared_split_of.get(sample.id) or _UNUSED for sample, _, _ in usable)
     return {
         "layout": corpus.layout,
         "lines": len(usable),
         "untranscribed": sum(sample.text is None for sample in corpus.samples),
         "groups": len({sample.group for sample, _, _ in usable}),
         "splits": {name: sizes[name] for name in (*SPLITS, _UNUSED) if sizes[name]},
+        "fine_tuning_splits": {name: spared_sizes[name] for name in (*SPLITS, _UNUSED) if spared_sizes[name]},
         "sizes": {
             "height_px": _spread([shape[0] for shape in shapes]),
             "width_px": _spread([shape[1] for shape in shapes]),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from crnn import storage
 from crnn.corpora.files import Files, absolute, id_below
+from crnn.corpora.label_checks import without_overlong_labels
 from crnn.corpora.own import own_data
 from crnn.corpora.own.unused import first_hint, why_unused
 from crnn.corpora.published import bentham, digits, gtp, histdb, iam, rimes, synthetic, unipen
@@ -39,6 +40,7 @@ def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
         # Readers apply their own lists only where `splits` is None.
         for_reader = options if own_splits else replace(options, splits="")
         corpus = _without_repeated_ids(_detected(Path(options.root).expanduser(), for_reader))
+        corpus = without_overlong_labels(corpus)
     if options.splits is None:
         return corpus
     folder = Path(options.splits).expanduser()
@@ -50,6 +52,8 @@ def read_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
 def _detected(root: Path, options: DataOptions) -> Corpus:
     if not storage.exists(root):
         raise missing_data(root, root.name.lower())
+    if reason := storage.why_unreadable(root):
+        raise InputError(f"{reason}.")
     files = own_data.files_of(root)
     for top in _wrapped(root):
         for read in _PUBLISHED:
@@ -78,9 +82,9 @@ def _wrapped(root: Path) -> Iterator[Path]:
 def _accounted(corpus: Corpus, files: Files, published: str | None = None) -> Corpus:
     others = files.without(corpus.used_files() | corpus.unused.keys()).paths
     unused = corpus.unused | {absolute(path): why for path in others if (why := why_unused(path, published))}
-    return replace(
-        corpus, unused=dict(sorted(unused.items())), folder=absolute(files.folder), is_published=bool(published)
-    )
+    unread = [Problem(id_below(files.folder, path), why) for path in others if (why := storage.why_unreadable(path))]
+    corpus = replace(corpus, unused=dict(sorted(unused.items())), problems=corpus.problems + unread)
+    return replace(corpus, folder=absolute(files.folder), is_published=bool(published))
 
 
 def _without_repeated_ids(corpus: Corpus) -> Corpus:

@@ -1,10 +1,12 @@
 """Finding a corpus's files."""
 
 import os
+import re
 import unicodedata
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PurePath
 
 from crnn import storage
 from crnn.imaging.grey import IMAGE_SUFFIXES
@@ -39,14 +41,17 @@ def absolute(path: Path) -> Path:
 
 
 def visible_files(folder: Path, max_depth: int | None = None) -> Iterator[Path]:
-    """Every file below `folder` in a fixed order, without hidden ones. Links are followed, once."""
+    """Every file below `folder` in a fixed order, without hidden ones. Links are followed, once.
+
+    A folder that cannot be read counts as a file, so that it is among those to be accounted for.
+    """
     visited, waiting = set(), [(folder, 0)]
     while waiting:
         parent, depth = waiting.pop()
         if (real := os.path.realpath(parent)) not in visited:
             visited.add(real)
             files, folders = storage.listing(parent)
-            yield from files
+            yield from files if files or folders or not storage.why_unreadable(parent) else [parent]
             if max_depth is None or depth < max_depth:
                 waiting += [(each, depth + 1) for each in reversed(folders)]
 
@@ -70,8 +75,23 @@ class ImagesByStem:
 def id_below(folder: Path, path: Path) -> str:
     """The path from `folder`, alike on every system."""
     name, prefix = str(path), f"{folder}{os.sep}"
-    relative = name.removeprefix(prefix) if name.startswith(prefix) else os.path.relpath(path, folder)
+    try:
+        relative = name.removeprefix(prefix) if name.startswith(prefix) else os.path.relpath(path, folder)
+    except ValueError:  # it is on another drive
+        relative = name
     return unicodedata.normalize("NFC", relative.replace(os.sep, "/"))
+
+
+def below_their_folder(paths: Sequence[PurePath], folders: Sequence[PurePath]) -> list[PurePath]:
+    """The absolute `paths` from the deepest folder that holds all of `folders`. Windows's drives become folders."""
+    shared = sum(1 for _ in takewhile(_are_one, zip(*(folder.parts for folder in folders), strict=False)))
+    if shared:
+        return [PurePath(*path.parts[shared:]) for path in paths]
+    return [PurePath(re.sub(r"\W+", "_", path.drive).strip("_"), *path.parts[1:]) for path in paths]
+
+
+def _are_one(names: Sequence[str]) -> bool:
+    return len(set(map(os.path.normcase, names))) == 1
 
 
 def image_id(folder: Path, image: ImageFile) -> str:

@@ -9,8 +9,9 @@ from crnn import storage
 from crnn.corpora.files import id_below, is_image, visible_files
 from crnn.corpora.sample import Problem
 from crnn.errors import InputError
+from crnn.imaging.image_pages import pages_in_image
 from crnn.imaging.pdf.pdf_pages import is_pdf, pages_in_pdf
-from crnn.imaging.sources import ImageFile, images_in
+from crnn.imaging.sources import ImageFile
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ def scan_files(root: Path) -> Iterator[ScanFile | Problem]:
     if not storage.exists(root):
         raise InputError(f"{root} does not exist.")
     is_folder = storage.is_folder(root)
-    found = sorted(_below(root), key=_counted) if is_folder else [root]
+    found = sorted(_below(root), key=_place) if is_folder else [root]
     if not found:
         raise InputError(f"{root} holds no image and no PDF.")
     for path in found:
@@ -33,7 +34,7 @@ def scan_files(root: Path) -> Iterator[ScanFile | Problem]:
             yield path
             continue
         try:
-            pages: list[ImageFile] = [*pages_in_pdf(path)] if is_pdf(path) else images_in(path)
+            pages: list[ImageFile] = [*pages_in_pdf(path)] if is_pdf(path) else pages_in_image(path)
             yield ScanFile(path, id_below(root if is_folder else root.parent, path), pages)
         except InputError as error:
             yield Problem(str(path), str(error))
@@ -50,8 +51,13 @@ def _below(folder: Path) -> Iterator[Path | Problem]:
                 yield from _below(path)
             except InputError as error:
                 yield Problem(str(path), str(error))
+        elif reason := storage.why_unreadable(path):
+            yield Problem(str(path), reason)
 
 
-def _counted(path: Path | Problem) -> list[str]:
-    parts = Path(path.id if isinstance(path, Problem) else path).parts
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.casefold()) for part in parts]
+def _place(path: Path | Problem) -> list[str]:
+    return counting_order(Path(path.id) if isinstance(path, Problem) else path)
+
+
+def counting_order(path: Path) -> list[str]:
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.casefold()) for part in path.parts]

@@ -14,6 +14,7 @@ from crnn.corpora.source_settings import Source
 from crnn.corpora.splits.dividing import with_one_held_out_run
 from crnn.errors import InputError
 from crnn.formats.tables.id_rows import ids_in
+from crnn.formats.tables.spreadsheet_cells import from_cell
 from crnn.formats.text_files import read_text
 
 logger = logging.getLogger(__name__)
@@ -99,7 +100,8 @@ def _listed_ids(source: Source, options: DataOptions, samples: Iterable[Sample],
         return set()
     path, known, listed = _below_root(source.skip_ids, options), {line.id for line in samples}, set()
     names = {each.name for each in options.sources} - {source.name}
-    for given in ids_in(read_text(path)):
+    for cell in ids_in(read_text(path)):
+        given = cell if cell in known else from_cell(cell)
         own_id = given if given in known else given.removeprefix(f"{source.name}/")
         if own_id in known:
             listed.add(own_id)

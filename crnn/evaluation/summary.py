@@ -81,7 +81,8 @@ def comparison_rows(comparison: Comparison) -> list[str]:
 
 def conditions_row(summary: Summary) -> str:
     decoder = f"; decoder: {decoder_phrase(summary['decoder'])}" if summary.get("decoder") else ""
-    return f"{summary['lines']:,} lines; split: {summary['split']}{decoder}; {scoring_phrase(summary['scoring'])}"
+    count = f"{summary['lines']:,} {summary.get('unit', 'lines')}"
+    return f"{count}; split: {summary['split']}{decoder}; {scoring_phrase(summary['scoring'])}"
 
 
 def rates_phrase(rates: Mapping[str, Any]) -> str:

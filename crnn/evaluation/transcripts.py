@@ -11,6 +11,7 @@ from crnn.errors import InputError
 from crnn.formats.tables.id_rows import printable_id
 from crnn.formats.text_files import read_text
 
+MAX_TEXT_CHARACTERS = 200_000  # for one id, which may be a page
 _HEADER = re.compile(
     r"(\w+[ _])?(id|image|file|filename|name|path|line)\s*\t\s*"
     r"(text|transcription|transcript|label|reference|truth|gt|hypothesis|prediction)\s*",
@@ -39,6 +40,8 @@ def read_transcripts(path: Path) -> Transcripts:
     transcripts = Transcripts(path)
     for name, text, confidence in _json_entries(rows, path) if is_json else _table_entries(rows, path):
         line_id = printable_id(name.strip())
+        if len(text) > MAX_TEXT_CHARACTERS:
+            raise InputError(f"In {path}, {line_id} is longer than the limit of {MAX_TEXT_CHARACTERS:,} characters.")
         if line_id in transcripts.texts:
             transcripts.duplicates.append(line_id)
             continue

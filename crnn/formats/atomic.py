@@ -42,9 +42,3 @@ def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[
 def write_atomically(path: Path, content: bytes | str) -> None:
     with replacing(path) as stream:
         stream.write(content.encode() if isinstance(content, str) else content)
-
-
-def refuse_existing(path: Path) -> None:
-    """Call before the work starts, for every output that the user names."""
-    if path.exists():
-        raise InputError(f"{path} exists already and will not be overwritten. Remove it or choose another name.")

@@ -8,6 +8,8 @@ import chardet
 from crnn import storage
 from crnn.errors import InputError
 
+MAX_LABEL_CHARACTERS = 10_000  # a long line has 200
+_MAX_LABEL_BYTES = 5_000_000  # a TIFF of lines has one file for them all
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
 _LATIN = ("cp1252", "cp1250")
 # These only stand for other scripts, whose code pages a single line cannot tell apart. Windows-1251 is not among
@@ -19,6 +21,11 @@ _PADDING = re.compile(r"\0+(?=[\t\r\n,;\"]|\Z)")  # of exports with cells of a f
 def read_text(path: Path) -> str:
     """The text of a file in Unicode or in Windows-1252 or 1250, with `\\n` line ends."""
     return decode_text(read_bytes(path), path)
+
+
+def read_label(path: Path) -> str:
+    """As `read_text`, of a file that goes with one image."""
+    return decode_text(read_bytes(path, _MAX_LABEL_BYTES, "the text of one image"), path)
 
 
 def read_rows(path: Path) -> list[tuple[int, str]]:

@@ -16,7 +16,8 @@ QUARTER_TURNS, HALF_TURN = (6, 8), 3
 class Frame:
     stored_size: tuple[int, int]  # width, height
     orientation: int = 1
-    dpi: float = 0.0  # 0 where the file does not say
+    dpi: float = 0.0  # along the stored rows; 0 where the file does not say
+    pixel_height: float = 1.0  # of a stored pixel, in its widths; about 2 in a fax
 
     @property
     def is_turned(self) -> bool:
@@ -26,6 +27,12 @@ class Frame:
     def size(self) -> tuple[int, int]:
         """Of the upright image."""
         return self.stored_size[::-1] if self.is_turned and _TURNS[self.orientation][0] else self.stored_size
+
+    @property
+    def stretch(self) -> np.ndarray:
+        """The factors across and down, neither below 1, that give the upright image its true shape."""
+        factors = np.array([1, self.pixel_height]) / min(self.pixel_height, 1)
+        return factors[::-1] if self.is_turned and _TURNS[self.orientation][0] else factors
 
     @property
     def to_upright(self) -> np.ndarray:

@@ -14,6 +14,7 @@ IMAGE_SUFFIXES = UNREADABLE_SUFFIXES | {
     ".pbm", ".pgm", ".ppm", ".pnm", ".avif",
 }  # fmt: skip
 MAX_IMAGE_PIXELS = 400_000_000  # an A1 sheet at 600 dpi has 280 million
+MAX_SIDE_PX = 500_000
 # Named, because Pillow would otherwise hand some files to outside programs, whatever their suffix.
 FORMATS = ["PNG", "JPEG", "JPEG2000", "TIFF", "BMP", "WEBP", "GIF", "PPM"]
 if find_spec("PIL.AvifImagePlugin"):  # from Pillow 11.3

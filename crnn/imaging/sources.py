@@ -1,6 +1,7 @@
 """Where an image's bytes are. Whoever holds a source can read it and tell it from others, without knowing its kind."""
 
 import hashlib
+import struct
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
@@ -16,10 +17,12 @@ from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 from crnn import storage
 from crnn.errors import InputError
 from crnn.imaging import grey
+from crnn.imaging.damage import checked_jpeg
 from crnn.imaging.frames import Frame
 
-_NEW_SUBFILE_TYPE, _THUMBNAIL_OR_MASK = 254, 0b101
+DECODING_ERRORS = (OSError, ValueError, SyntaxError, EOFError, LookupError, TypeError, RuntimeError, struct.error)
 _LARGE_PIXELS = 1_000_000
+_MOST_UNEQUAL = 4.5  # resolutions; a file that states more is wrong
 
 
 class ImageSource(ABC):
@@ -42,7 +45,7 @@ class ImageSource(ABC):
 
     def grey(self) -> np.ndarray:
         """[H, W] uint8, upright. Raises InputError."""
-        with self._image() as image:
+        with self.opened_image() as image:
             _refuse_too_large(image)
             if image.width * image.height > _LARGE_PIXELS:
                 image.draft("L", image.size)  # a JPEG stores its grey apart, which decodes in half the time
@@ -50,7 +53,7 @@ class ImageSource(ABC):
 
     def picture(self) -> Image.Image:
         """Upright, and in colour if it has any: of the mode 1, L or RGB. Raises InputError."""
-        with self._image() as image:
+        with self.opened_image() as image:
             _refuse_too_large(image)
             if image.mode.startswith(("I", "F")) or image.has_transparency_data or image.mode == "LAB":
                 return Image.fromarray(grey.grey_of(image))
@@ -60,21 +63,34 @@ class ImageSource(ABC):
     def frame(self) -> Frame | None:
         """From the header alone. None for an image that cannot be read, which `grey` will explain."""
         try:
-            with self._image() as image:
+            with self.opened_image() as image:
                 # Pillow would decode a whole PNG to look for EXIF data behind the pixels.
                 tags = image.getexif() if image.format != "PNG" or "exif" in image.info else Image.Exif()
                 size = image.size
                 if image.format == "TIFF":  # whose `size` is upright in some versions of Pillow
                     size = tags[ExifTags.Base.ImageWidth], tags[ExifTags.Base.ImageLength]
-                return Frame(size, tags.get(ExifTags.Base.Orientation, 1), float(image.info.get("dpi", [0])[0]))
+                return Frame(size, tags.get(ExifTags.Base.Orientation, 1), *_resolution(image))
         except InputError:
             return None
+
+    def checked_grey(self) -> tuple[np.ndarray, bool]:
+        """As `grey`, with whether a part of it is lost although the rest decodes."""
+        pixels, is_damaged = None, False
+        with self.opened_image() as image:
+            _refuse_too_large(image)
+            is_as_stored = image.width * image.height > _LARGE_PIXELS  # `grey` gives the others through RGB
+            if image.format in ("JPEG", "MPO"):
+                is_as_stored &= image.getexif().get(ExifTags.Base.Orientation, 1) == 1
+                with self.open() as stream:
+                    pixels, is_damaged = checked_jpeg(stream.read())
+        return pixels if pixels is not None and is_as_stored else self.grey(), is_damaged
 
     def _seek(self, image: Image.Image) -> None:  # noqa: B027 (most sources hold one image)
         pass
 
     @contextmanager
-    def _image(self) -> Iterator[Image.Image]:
+    def opened_image(self) -> Iterator[Image.Image]:
+        """Not yet decoded. Raises InputError, also for what goes wrong in the block."""
         is_empty = False
         try:
             # Given a name, Pillow maps an uncompressed TIFF into memory and scrambles it if it is rotated.
@@ -92,7 +108,7 @@ class ImageSource(ABC):
         except UnidentifiedImageError:
             cause = "an empty file" if is_empty else "not an image in a supported format; convert it to PNG or JPEG"
             raise InputError(f"{self} is {cause}") from None
-        except (OSError, ValueError, SyntaxError, EOFError, KeyError, TypeError, RuntimeError) as error:
+        except DECODING_ERRORS as error:
             raise InputError(f"{self} cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
@@ -114,6 +130,8 @@ class ImageFile(ImageSource):
 
 @dataclass(frozen=True, slots=True)
 class TiffPage(ImageFile):
+    """Or a page of another format that holds several."""
+
     number: int  # from 1, among the pages
     position: int  # from 0, among all of the file's images
 
@@ -125,29 +143,26 @@ class TiffPage(ImageFile):
         return (whole, self.position) if self.position else whole
 
     def _seek(self, image: Image.Image) -> None:
-        image.seek(self.position)
-
-
-def images_in(path: Path) -> list[ImageFile]:
-    """The pages of a TIFF that has several, without its thumbnails; else just the file."""
-    whole, positions = ImageFile(path), []
-    if path.suffix.lower() in (".tif", ".tiff"):
         try:
-            with whole._image() as image:
-                for position in range(getattr(image, "n_frames", 1) if image.format == "TIFF" else 1):
-                    image.seek(position)
-                    if not getattr(image, "tag_v2", {}).get(_NEW_SUBFILE_TYPE, 0) & _THUMBNAIL_OR_MASK:
-                        positions.append(position)
-        except InputError:
-            return [whole]  # named when it is read in earnest
-    if positions in ([], [0]):
-        return [whole]
-    return [TiffPage(path, number, position) for number, position in enumerate(positions, start=1)]
+            image.seek(self.position)
+        except DECODING_ERRORS:
+            raise OSError("the file breaks off, and any later pages are lost too; copy it again") from None
+
+
+def _resolution(image: Image.Image) -> tuple[float, float]:
+    """`dpi` and `pixel_height` of a `Frame`. Without a unit, a file may still state its pixels' shape."""
+    stated = (image.info.get(key) for key in ("dpi", "resolution", "aspect", "jfif_density"))
+    across, down = (float(value) for value in next(filter(None, stated), (0, 0)))
+    ratio = across / down if across > 0 and down > 0 else 1.0
+    is_unequal = 1.02 < max(ratio, 1 / ratio) < _MOST_UNEQUAL
+    return across if "dpi" in image.info and across > 0 else 0.0, ratio if is_unequal else 1.0
 
 
 def _refuse_too_large(image: Image.Image) -> None:
     if image.width * image.height > grey.MAX_IMAGE_PIXELS:
         raise Image.DecompressionBombError
+    if max(image.size) > grey.MAX_SIDE_PX:
+        raise OSError(f"it is {image.width:,} x {image.height:,} px, over the limit of {grey.MAX_SIDE_PX:,} for a side")
 
 
 def stream_digest(stream: IO[bytes]) -> int:

@@ -17,11 +17,11 @@ from crnn.corpora.sample import Problem, Sample
 from crnn.corpora.splits.provenance import read_corpus_for, select_split
 from crnn.decoding.lexicon import read_lexicon, usable_entries
 from crnn.decoding.readings import NETWORK_OPTIONS, Reading, ReadingOptions
-from crnn.errors import InputError
+from crnn.errors import ONE_PATH, InputError
 from crnn.formats.models.model_file import ModelFile
+from crnn.imaging.image_pages import images_in
 from crnn.imaging.lines import PenTrace, Prepared
 from crnn.imaging.reading import ImageLike, read_grey
-from crnn.imaging.sources import images_in
 from crnn.recognition.engines.ctc import CtcReader
 from crnn.recognition.engines.loading import Engine, load_engine
 from crnn.recognition.engines.networks import frame_log_probs
@@ -88,6 +88,8 @@ class Recognizer:
         """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
         from crnn.recognition.analysis.evaluating import evaluate  # reading needs none of its libraries
 
+        if not isinstance(data, str | os.PathLike):
+            raise InputError(ONE_PATH)
         corpus = read_corpus_for(self.model, str(data), data_options)
         report(corpus)
         return evaluate(self, select_split(corpus, split), ReadingOptions(), split).score
@@ -151,8 +153,8 @@ class Recognizer:
             settings["nbest"] = int(options.nbest)
         return settings
 
-    def results(self, samples: Iterable[Sample], options: ReadingOptions) -> Iterator[Result]:
-        """One result for each sample, in order, as they become ready."""
+    def results(self, samples: Iterable[Sample], options: ReadingOptions, quiet: bool = False) -> Iterator[Result]:
+        """One result for each sample, in order, as they become ready. With `quiet`, the caller names the failures."""
         self.decoder_settings(options)  # refuses options that do not fit
         remaining = iter(samples)
         reader = LineReader()
@@ -162,27 +164,31 @@ class Recognizer:
             workers = self.engine.network.preparers if isinstance(self.engine, CtcReader) else None
             lines = reader.prepare_all(chunk, self.model.header.preprocessing, workers)
             # The network works on these while the earlier ones are decoded and the next ones prepared.
-            results = self.read_prepared(chunk, lines, options)
+            results = self.read_prepared(chunk, lines, options, quiet)
             started = (replace(each, placement=reader.placement_of(each.sample)) for each in results)
             yield from earlier
             earlier, size = started, min(2 * size, CHUNK_LINES)
         yield from earlier
 
     def read_prepared(
-        self, samples: Sequence[Sample], lines: Sequence[Prepared | Problem], options: ReadingOptions
+        self,
+        samples: Sequence[Sample],
+        lines: Sequence[Prepared | Problem],
+        options: ReadingOptions,
+        quiet: bool = False,
     ) -> Iterator[Result]:
         readings = self.engine.read([line for line in lines if not isinstance(line, Problem)], options)
-        return self._joined(samples, lines, iter(readings))
+        return self._joined(samples, lines, iter(readings), quiet)
 
     def _joined(
-        self, samples: Sequence[Sample], lines: Sequence[Prepared | Problem], readings: Iterator[Reading]
+        self, samples: Sequence[Sample], lines: Sequence[Prepared | Problem], readings: Iterator[Reading], quiet: bool
     ) -> Iterator[Result]:
         for sample, line in zip(samples, lines, strict=True):
             if isinstance(line, Problem):
                 result = Result(sample, None, Transcription(sample.id, "", 0.0, error=line.reason))
             else:
                 result = Result(sample, line, transcription_of(sample.id, next(readings), line, self.model.header))
-            if result.transcription.error:
+            if result.transcription.error and not quiet:
                 logger.warning("%s: %s", sample.id, result.transcription.error)
             yield result
 

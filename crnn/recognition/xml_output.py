@@ -1,24 +1,24 @@
 """ALTO and PAGE files with the recognised text: copies of the input, or new files in the other format."""
 
 import logging
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
+from crnn.corpora.files import below_their_folder
 from crnn.corpora.pages.documents import Document
 from crnn.corpora.pages.page_corpus import samples_of_document
 from crnn.corpora.pages.page_fitting import region_of
 from crnn.corpora.sample import Corpus, Sample
 from crnn.errors import InputError
-from crnn.formats.atomic import refuse_existing
+from crnn.formats.new_files import refuse_unusable
 from crnn.formats.pages.coordinates import Box, box_around
 from crnn.formats.pages.page import Page, TextLine, Word
-from crnn.formats.pages.page_files import filled_copy, page_file
+from crnn.formats.pages.page_files import filled_copy, is_page_2013, page_file
 from crnn.imaging.cutting import corners
 from crnn.imaging.frames import mapped
 from crnn.recognition.transcription import Result, Transcription
@@ -38,8 +38,8 @@ class FilledXmlFiles:
     """Settles which files are written and where to, so that a clash is refused before any line is read."""
 
     def __init__(self, chosen_of: Mapping[str, tuple[Corpus, list[Sample]]], form: str, out: Path | None) -> None:
-        """`chosen_of` has each DATA's corpus and its chosen lines, and `form` is alto or page."""
-        self._form = form
+        """`chosen_of` has each DATA's corpus and its chosen lines, and `form` is alto, page or page2013."""
+        self._version, self._form = form, form.removesuffix("2013")
         self._outputs: dict[Path, _Output] = defaultdict(_Output)
         folders, others = [], []
         for root, (corpus, samples) in chosen_of.items():
@@ -56,7 +56,7 @@ class FilledXmlFiles:
             logger.warning("%s.", reason)
         self.is_incomplete = bool(others)
         self.samples = [line for output in self._outputs.values() for line in output.samples]
-        self._targets = _targets(list(self._outputs), Path(os.path.commonpath(folders)), out)
+        self._targets = _targets(list(self._outputs), folders, out)
 
     def filled(self, results: Iterable[Result]) -> Iterator[tuple[Path | None, bytes]]:
         """Each file with its path, None for standard output. `results` are those of `samples`."""
@@ -66,10 +66,10 @@ class FilledXmlFiles:
             first = output.documents[0]
             if read and all(each.transcription.error for each in read):
                 logger.warning("No line of %s could be read, so it gets no copy.", first.path)
-            elif first.format == self._form:
+            elif first.format == self._form and (self._version == self._form or is_page_2013(first.path)):
                 yield self._targets[path], filled_copy(first.path, list(map(_in_its_file, read)))
             else:
-                yield self._targets[path], page_file(_in_pixels(first, read), self._form)
+                yield self._targets[path], page_file(_in_pixels(first, read), self._version)
         next(remaining, None)  # ends the progress bar
 
     def _add(self, corpus: Corpus, samples: list[Sample]) -> None:
@@ -104,23 +104,24 @@ def _same_page(one: Document, other: Document) -> bool:
     return [line.position for line in one.page.lines] == [line.position for line in other.page.lines]
 
 
-def _targets(paths: list[Path], folder: Path, out: Path | None) -> dict[Path, Path | None]:
+def _targets(paths: list[Path], folders: list[Path], out: Path | None) -> dict[Path, Path | None]:
     is_one_file = out is None or (out.suffix.lower() == ".xml" and not out.is_dir())
     if is_one_file and len(paths) > 1:
         raise InputError(f"There are {len(paths):,} files to write. Name a folder for them with --out.")
     if out is None:
         return {paths[0]: None}
     if out.is_file():
-        refuse_existing(out)
-    targets = {path: out if is_one_file else out / unzipped(path.relative_to(folder)) for path in paths}
+        refuse_unusable(out)
+    pairs = zip(paths, below_their_folder(paths, folders), strict=True)
+    targets = {path: out if is_one_file else out / unzipped(name) for path, name in pairs}
     if len(set(targets.values())) < len(targets):
         raise InputError("A zip and a folder of the same name hold the same files. Give one of them as DATA.")
     for target in targets.values():
-        refuse_existing(target)
+        refuse_unusable(target)
     return dict(targets)
 
 
-def unzipped(path: Path) -> Path:
+def unzipped(path: PurePath) -> Path:
     return Path(*(part[:-4] if part.lower().endswith(".zip") and part[:-4].strip(".") else part for part in path.parts))
 
 
@@ -137,7 +138,7 @@ def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray)
         return (box and box_around([mapped(corners(box), to_file)])) or line.box or (0, 0, 0, 0)
 
     words = tuple(Word(word.text, word.confidence, placed(word.box)) for word in transcription.words)
-    return replace(line, text=transcription.text, confidence=transcription.confidence, words=words)
+    return replace(line, text=transcription.text, confidence=transcription.confidence, words=words, is_unchecked=True)
 
 
 def _in_pixels(document: Document, results: list[Result]) -> Page:

@@ -38,6 +38,7 @@ class Run:
     folder: Path
     metrics: dict[str, Any]  # as in metrics.json
     examples: list[tuple[str, str]]  # reference and transcription of the first held-out lines
+    is_of_pages: bool = False  # whether its lines were cut from pages
 
 
 def train(
@@ -118,4 +119,4 @@ def train(
     for each in loggers:
         each.log_metrics(rates)
         each.finalize("success")
-    return Run(folder.path, metrics, examples)
+    return Run(folder.path, metrics, examples, any(sample.on_page for sample in corpus.samples))

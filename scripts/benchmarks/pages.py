@@ -1,9 +1,11 @@
 """What finding the lines costs: the CER of whole pages in reading order, with found lines and with the true ones.
 
+With --turned, also with the pages on either side and upside down.
 With --memory, also the peak memory of `crnn read` for a PDF of 20 of the pages and for one of 200.
 """
 
 import argparse
+from collections.abc import Sequence
 from itertools import cycle, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,14 +37,15 @@ def pages_of(root: Path, count: int) -> list[list[Sample]]:
     return [pages[page.source] for page in unseen_pages(root, count)]
 
 
-def texts_of(reader: PageReader, lines: list[Sample]) -> list[str]:
-    """The reference, and the readings in the order of _READINGS."""
+def texts_of(reader: PageReader, lines: list[Sample], turns: Sequence[int]) -> list[str]:
+    """The reference, the readings in the order of _READINGS, and all found lines after each of the quarter `turns`."""
     options = ReadingOptions()
     on_true = [result.transcription.text for result in reader.recognizer.results(lines, options)]
     found = reader.read_page(lines[0].source, lines[0].id, options).lines
     places = true_places(lines[0], found)
     marked = [line for line in found if line in places]
-    readings = (sorted(marked, key=places.__getitem__), marked, found)
+    turned = reader.read(np.ascontiguousarray(np.rot90(lines[0].source.grey(), each)) for each in turns)
+    readings = (sorted(marked, key=places.__getitem__), marked, found, *(page.lines for page in turned))
     texts = ([line.text for line in lines], on_true, *([line.text for line in each] for each in readings))
     return [" ".join(filter(None, each)) for each in texts]
 
@@ -75,13 +78,15 @@ def main() -> None:
     parser.add_argument("--pages", type=int, default=10, help="from all through each")
     parser.add_argument("--model", default="latin-script")
     parser.add_argument("--finder", default="line-finder")
+    parser.add_argument("--turned", action="store_true")
     parser.add_argument("--memory", action="store_true")
     parsed = parser.parse_args()
     reader, collections = PageReader(parsed.model, parsed.finder), {}
-    head("Collection", *_READINGS)
+    turns = [1, 2, 3] * parsed.turned
+    head("Collection", *_READINGS, *(f"Turned by {90 * each}°" for each in turns))
     for root in parsed.collections:
         collections[root] = pages_of(root, parsed.pages)
-        references, *systems = zip(*(texts_of(reader, lines) for lines in collections[root]), strict=True)
+        references, *systems = zip(*(texts_of(reader, lines, turns) for lines in collections[root]), strict=True)
         row(root.name, *(f"{100 * score(references, texts).cer:.1f}" for texts in systems))
     if parsed.memory:
         memory(collections[parsed.collections[0]], ["--model", parsed.model, "--finder", parsed.finder])

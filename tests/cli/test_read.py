@@ -159,3 +159,13 @@ def test_python_gets_the_same_pages(cli, tiny_model):
     )
     with pytest.raises(InputError, match="list"):
         reader.read("scans")
+
+
+def test_a_line_or_a_part_of_a_page_that_is_lost_gives_exit_1(cli, tmp_path, monkeypatch):
+    data = (tmp_path / "scans/2.jpg").read_bytes()
+    (tmp_path / "cut.jpg").write_bytes(data[: len(data) // 2] + data[-2:])
+    outcome = cli("read", "cut.jpg")
+    assert outcome.code == 1 and "cut.jpg is damaged" in outcome.err and outcome.out
+    monkeypatch.setattr("crnn.imaging.preprocessing.MAX_LINE_WIDTH_PX", 100)
+    outcome = cli("read", "scans/2.jpg")
+    assert outcome.code == 1 and outcome.err.count("2.jpg#line_1: ") == 1

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from pathlib import Path
+from collections.abc import Sequence
 
 from crnn.corpora.files import Files, is_image
 from crnn.corpora.sample import Corpus, DataOptions, Sample
 from crnn.corpora.splits.dividing import split_named
 from crnn.errors import InputError
-from crnn.imaging.reading import read_grey
-from crnn.imaging.sources import TiffPage, images_in
+from crnn.imaging.image_pages import images_in
+from crnn.imaging.sources import ImageFile, ImageSource, TiffPage
 
 _IMAGES_LOOKED_AT = 20
 _HIGHEST_CHARACTER_PX = 256
@@ -36,7 +36,7 @@ def read(files: Files, options: DataOptions) -> Corpus | None:
     if options.folder_labels is None:
         # Only a split may hold images without a class, as the test set of a competition does.
         is_regular = all(len(parts) in (2, 2 + label_depth) for parts in places.values())
-        if not (is_regular and _are_class_names(labels) and _show_characters(list(places))):
+        if not (is_regular and _are_class_names(labels) and show_characters([*map(ImageFile, places)])):
             return None
         notice += " If they are not, give --data.folder_labels false."
     return Corpus("class folders", samples, notices=[notice])
@@ -47,13 +47,13 @@ def _are_class_names(names: list[str]) -> bool:
     return len(names) > 1 and all(name.isdigit() or not re.search(r"\d", name) for name in names)
 
 
-def _show_characters(paths: list[Path]) -> bool:
+def show_characters(images: Sequence[ImageSource]) -> bool:
     """Lines, words and pages are also kept in folders, by writer or document, so only their shape tells."""
-    chosen = paths[:: -(-len(paths) // _IMAGES_LOOKED_AT)]
+    chosen = images[:: -(-len(images) // _IMAGES_LOOKED_AT)]
     fitting, spare_misfits = 0, len(chosen) // 8  # for a dash or two
-    for path in chosen:
+    for image in chosen:
         try:
-            height, width = read_grey(path).shape
+            height, width = image.grey().shape
         except InputError:
             continue  # named when it is read in earnest
         if height <= _HIGHEST_CHARACTER_PX and width <= _WIDEST_CHARACTER * height:

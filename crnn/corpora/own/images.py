@@ -8,9 +8,10 @@ from typing import Any
 from crnn.corpora.files import Files, image_id, is_image
 from crnn.corpora.sample import Corpus, Sample
 from crnn.corpora.splits.dividing import split_named, split_of_folders
-from crnn.errors import InputError
+from crnn.errors import ONE_PATH, InputError
+from crnn.imaging.image_pages import images_in
 from crnn.imaging.reading import read_grey
-from crnn.imaging.sources import ImageFile, images_in
+from crnn.imaging.sources import ImageFile
 
 
 def read(files: Files) -> Corpus | None:
@@ -27,8 +28,10 @@ def corpus_of_pairs(data: Iterable[Any] | Mapping[str, Iterable[Any]]) -> Corpus
         split = None if name is None else split_named(str(name))
         if name is not None and split is None:
             raise InputError(f"There is no split {name!r}. Name them train, valid and test.")
-        for index, pair in enumerate(pairs):
+        for index, pair in enumerate([pairs] if isinstance(pairs, str | os.PathLike) else pairs):
             place = f"{split}-{index}" if split else str(index)
+            if isinstance(pair, str | os.PathLike):
+                raise InputError(f"{pair} is not a pair of an image and its text. {ONE_PATH}")
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str | None)):
                 raise InputError(f"Item {place} of the data is not a pair of an image and its text.")
             image, text = pair

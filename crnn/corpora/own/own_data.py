@@ -1,12 +1,13 @@
 """Users' own data, which may hold several layouts at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from crnn import storage
 from crnn.corpora.files import Files, absolute, id_below, image_id, is_image, visible_files
-from crnn.corpora.label_checks import numbers_in_front
+from crnn.corpora.label_checks import alike_texts, numbers_in_front
 from crnn.corpora.own import class_folders, images, label_studio, pairs, parquet, tables
 from crnn.corpora.own.unused import first_hint
 from crnn.corpora.pages import page_corpus
@@ -14,12 +15,10 @@ from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.splits.split_lists import lists_of_its_lines, with_lists
 from crnn.errors import InputError
 from crnn.imaging.grey import UNREADABLE_SUFFIXES
+from crnn.imaging.image_pages import images_in
 from crnn.imaging.preprocessing import has_the_size_of_a_page
-from crnn.imaging.sources import ImageFile, images_in
+from crnn.imaging.sources import ImageFile
 from crnn.text.normalisation import TextNormalisation
-
-# Each gets the files that those before it have left.
-_READERS: tuple[Callable[[Files], Corpus | None], ...] = (parquet.read, label_studio.read, tables.read, pairs.read)
 
 
 def files_of(root: Path) -> Files:
@@ -35,7 +34,7 @@ def files_of(root: Path) -> Files:
 def read(files: Files, options: DataOptions) -> Corpus | None:
     originals = _converted(files.absolute().paths)
     files = files.without(originals)
-    parts = list(_parts(files))
+    parts = list(_parts(files, options))
     has_texts = any(part.samples or part.documents or part.problems for part in parts)
     corpus = _merged(parts, files) if has_texts else class_folders.read(files, options)
     if corpus is None and (corpus := images.read(files)):
@@ -60,7 +59,7 @@ def _converted(paths: list[Path]) -> set[Path]:
     return {path for path in unreadable if path.with_suffix("") in copies}
 
 
-def _parts(files: Files) -> Iterator[Corpus]:
+def _parts(files: Files, options: DataOptions) -> Iterator[Corpus]:
     is_first = True
     if export := page_corpus.read(files):
         yield export
@@ -68,7 +67,9 @@ def _parts(files: Files) -> Iterator[Corpus]:
         files = files.without(export.files)
         # A text beside a whole page is not that of a line.
         files = files.without({absolute(path) for path in filter(is_image, files.paths) if _is_page(path)})
-    for read_part in _READERS:
+    # Each gets the files that those before it have left.
+    read_parquet = partial(parquet.read, classes_are_texts=options.folder_labels)
+    for read_part in (read_parquet, label_studio.read, tables.read, pairs.read):
         try:
             part = read_part(files)
         except InputError as error:
@@ -115,7 +116,7 @@ def _merged(parts: list[Corpus], files: Files) -> Corpus:
     export = parts[0] if parts[0].documents else None
     for part in parts:
         if part is not export:
-            part.problems += numbers_in_front(part.samples)
+            part.problems += numbers_in_front(part.samples) or alike_texts(part.samples)
             if export:
                 _count_once(export, part)
     layouts = [part.layout for part in parts if part.samples] or [parts[0].layout]

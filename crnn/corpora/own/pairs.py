@@ -12,7 +12,7 @@ from crnn.corpora.own.unused import ABOUT_THE_DATA
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits.dividing import split_in_name, split_named, split_of_folders
 from crnn.errors import InputError
-from crnn.formats.text_files import read_text
+from crnn.formats.text_files import read_label
 from crnn.imaging.sources import ImageFile
 
 _TEXT_SUFFIXES = (".gt.txt", ".txt")
@@ -90,7 +90,7 @@ def _machines_texts(files: Sequence[Path]) -> set[Path]:
 
 def _differ(path: Path, other: Path) -> bool:
     try:
-        return read_text(path).split() != read_text(other).split()
+        return read_label(path).split() != read_label(other).split()
     except InputError:
         return True
 
@@ -143,7 +143,7 @@ def _read_one(image: Path) -> Corpus | None:
 
 def _label(path: Path | None, line_id: str, corpus: Corpus) -> str | None:
     try:
-        return None if path is None else read_text(path).strip()
+        return None if path is None else read_label(path).strip()
     except InputError as error:
         corpus.problems.append(Problem(line_id, str(error)))
         return None

@@ -1,6 +1,7 @@
 """Line images with their texts in tables: spreadsheets, Hugging Face's metadata files and PyLaia's lists."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from crnn import storage
 from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, id_below, is_image, without_image_suffix
 from crnn.corpora.label_checks import box_in_front
+from crnn.corpora.own.hub_splits import HubSplits
 from crnn.corpora.own.pairs import match_texts
 from crnn.corpora.own.table_images import TableImages, files_around
 from crnn.corpora.sample import Corpus, Problem, Sample
@@ -51,11 +53,12 @@ def read(files: Files) -> Corpus | None:
     pairs_count = bool(paired) and not has_more and len(paired) >= len(images) / 2
     taken = files.taken | paired.keys() if pairs_count else files.taken
     lines: dict[Path, _Line] = {}
+    hub = HubSplits(files)
     for path in sorted(tables, key=lambda path: _rank(path, tables[path], folder)):
         if _is_output(path) and (taken or lines):
             corpus.unused[path] = f"its name says that it holds a machine's readings. {_AS_DATA}"
         else:
-            _add(path, tables, folder, finder, lines, taken, corpus)
+            _add(path, _split_among(tables, path, folder, hub), tables, folder, finder, lines, taken, corpus)
     if not lines:
         return Corpus("table", [], unused=corpus.unused)
     empty = [path for path in paths if split_named(path.stem) and not storage.size_of(path)]
@@ -63,6 +66,7 @@ def read(files: Files) -> Corpus | None:
     corpus.files |= {*empty, *lines, *(tables.keys() - corpus.unused.keys())}
     corpus.unused |= {paired[image]: "a table gives the text of its image" for image in paired.keys() & lines.keys()}
     unlisted = [] if is_file else [image for image in images if image not in lines and image not in taken]
+    corpus.notices += hub.notices
     corpus.samples = _samples(lines, unlisted, folder)
     if named := sorted({line.table.name for line in lines.values() if split_in_name(line.table.stem)[0]}):
         corpus.split_origin = f"the one in the name{'s' * (len(named) > 1)} of {', '.join(named)}"
@@ -102,6 +106,14 @@ def _split_of(table: Path, folder: Path) -> str | None:
     return split_in_name(table.stem)[0] or split_of_folders(id_below(folder, table))
 
 
+def _split_among(tables: Iterable[Path], table: Path, folder: Path, hub: HubSplits) -> str | None:
+    name, split = id_below(folder, table), _split_of(table, folder)
+    if hub.on_card(name) or table.stem == "metadata" or table.suffix.lower() == ".parquet":
+        return hub.of(name)
+    is_whole = any(other.stem.startswith(f"{table.stem}_") and _split_of(other, folder) != split for other in tables)
+    return None if is_whole else split  # those others are its parts
+
+
 def _is_output(path: Path) -> bool:
     return bool(_OUTPUT_NAMES.search(path.stem)) and not _LABEL_NAMES.search(path.stem)
 
@@ -119,6 +131,7 @@ def _rank(path: Path, table: Table, folder: Path) -> tuple[bool, ...]:
 
 def _add(
     path: Path,
+    table_split: str | None,
     tables: dict[Path, Table],
     folder: Path,
     finder: TableImages,
@@ -127,9 +140,7 @@ def _add(
     corpus: Corpus,
 ) -> None:
     """`taken` are the images that have their texts from another layout."""
-    table, name, table_split = tables[path], id_below(folder, path), _split_of(path, folder)
-    if any(other.stem.startswith(f"{path.stem}_") and _split_of(other, folder) != table_split for other in tables):
-        table_split = None  # it is the whole that those are parts of
+    table, name = tables[path], id_below(folder, path)
     problems = [Problem(f"{name}:{number}", f"this row {fault}") for number, fault in table.faults]
     normalised = TextNormalisation().apply
     clashes: list[tuple[_Line, _Line]] = []

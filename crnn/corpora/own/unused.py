@@ -13,10 +13,11 @@ _ABOUT_AN_EXPORT = re.compile(r"(?i)(.*[-_.])?mets\.xml|(metadata|doc)\.xml|data
 _UNREAD_KINDS = {
     **dict.fromkeys((".xlsx", ".xls", ".ods", ".numbers"), "Save the spreadsheet as CSV in UTF-8"),
     **dict.fromkeys((".doc", ".docx", ".odt", ".rtf"), "Save each line's text as a .gt.txt file beside its image"),
-    **dict.fromkeys((".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar"), "Unpack it"),
+    **dict.fromkeys((".tar", ".tgz", ".gz", ".zst", ".bz2", ".xz", ".7z", ".rar"), "Unpack it"),
     **dict.fromkeys((".hocr", ".box"), "Convert it to ALTO or PAGE"),
     **dict.fromkeys((".h5", ".hdf5", ".mdb", ".pkl", ".npz"), "Save its images as files and its texts as a table"),
     ".arrow": "Save the data set with `to_parquet`, or give the files that it was compiled from",
+    ".lance": "Save the data set with `to_parquet`",
     ".zip": "Give it as DATA, or unpack it",
     ".pdf": "`crnn read` transcribes its pages, and with --format alto it writes them out to be corrected",
 }

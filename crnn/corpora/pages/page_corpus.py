@@ -14,7 +14,8 @@ from crnn.corpora.splits.dividing import split_of_folders
 from crnn.errors import InputError
 from crnn.formats.pages.page_files import FORMAT_OF_ROOT, read_pages
 from crnn.formats.xml_files import root_name
-from crnn.imaging.sources import ImageFile, TiffPage, images_in
+from crnn.imaging.image_pages import images_in
+from crnn.imaging.sources import ImageFile, TiffPage
 from crnn.progress import track
 
 _MOST_OF_A_SIZE = 100  # uncompressed scans may all have one size
@@ -47,6 +48,12 @@ def read(files: Files) -> Corpus | None:
     if repeated := [document for document in corpus.documents if document.copies]:
         used, skipped = repeated[0].name, repeated[0].copies[0].name
         corpus.notices.append(f"{len(repeated):,} pages are in several files and count once: {used}, not {skipped}.")
+    lines = [line for document in corpus.documents for line in document.page.lines if line.text]
+    if unchecked := sum(line.is_unchecked for line in lines):
+        corpus.notices.append(
+            f"{unchecked:,} of {len(lines):,} lines are still crnn's own unchanged readings. They count as the truth, "
+            "so correct them first, unless they are right."
+        )
     if not files.is_one_file:
         corpus.problems += _undescribed_pages(documents, folder) + _copied_pages(corpus.documents)
     return corpus

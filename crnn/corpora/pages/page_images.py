@@ -13,7 +13,8 @@ from crnn.corpora.pages.documents import Document
 from crnn.errors import InputError
 from crnn.formats.pages.coordinates import Size
 from crnn.formats.pages.page_files import read_pages
-from crnn.imaging.sources import ImageFile, images_in
+from crnn.imaging.image_pages import images_in
+from crnn.imaging.sources import ImageFile
 
 ByStem = dict[str, list[Path]]
 

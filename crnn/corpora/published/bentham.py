@@ -9,7 +9,7 @@ from crnn.corpora.files import ImagesByStem, absolute, visible_files
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.splits.split_lists import find_split_lists, with_lists
 from crnn.errors import InputError
-from crnn.formats.text_files import read_text
+from crnn.formats.text_files import read_label
 
 
 def read(root: Path, options: DataOptions) -> Corpus | None:
@@ -26,7 +26,7 @@ def _read(root: Path, options: DataOptions) -> Corpus:
             corpus.files.add(absolute(path))
             try:
                 # A gap stands for what nobody could read.
-                text = html.unescape(re.sub(r"<gap\s*/>", " ", read_text(path))).strip()
+                text = html.unescape(re.sub(r"<gap\s*/>", " ", read_label(path))).strip()
             except InputError as error:
                 corpus.problems.append(Problem(path.stem, str(error)))
                 continue

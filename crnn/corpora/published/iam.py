@@ -17,6 +17,8 @@ _COLUMNS_BEFORE_TEXT = 8
 _LEVELS = ("lines", "words")
 # The id, the verdict, the grey level, and either the components and a box or a box and a grammatical tag.
 _ROW = r"\S+\s+(?:ok|err)(?:\s+-?\d+){5}\s+(\S+)\s+\S"
+# SimpleHTR reads only the id and the text, and advises an X for the rest.
+_ROW_WITH_FILLERS = r"\w+-\S+(?=.*\s[Xx]\s)(?:\s+(?:ok|err|-?\d+|[Xx])){6}\s+(\S+)\s+\S"
 _SEARCH_DEPTH = 3
 _MOST_TEXT_FILES = 50  # more in one folder are the texts of line images
 _HEAD_BYTES = 8192
@@ -42,7 +44,7 @@ def read(root: Path, options: DataOptions) -> Corpus | None:
     for labels in files_of[level]:
         for number, row in _rows(labels):
             line_id, *fields = row.split(maxsplit=_COLUMNS_BEFORE_TEXT)
-            if not re.match(_ROW, row):
+            if not (re.match(_ROW, row) or re.match(_ROW_WITH_FILLERS, row)):
                 corpus.problems.append(Problem(line_id, f"{labels}, line {number} is not an IAM row"))
             elif fields[0] == "err" and not options.keep_err_rows:
                 corpus.problems.append(Problem(line_id, "marked err, and data.keep_err_rows is off", failed=False))
@@ -75,7 +77,8 @@ def _label_files(root: Path) -> dict[str, list[Path]]:
         if path.stem in _LEVELS or neighbours[path.parent] <= _MOST_TEXT_FILES:
             rows = re.split(r"[\r\n]+", read_head(path, _HEAD_BYTES).decode("utf-8-sig", "ignore"))
             rows = [row.strip() for row in rows if row.strip() and not row.startswith("#")][:10]
-            if fitting := next(filter(None, (re.match(_ROW, row) for row in rows)), None):
+            filled = [re.match(_ROW_WITH_FILLERS, row) for row in rows]
+            if fitting := next(filter(None, [*(re.match(_ROW, row) for row in rows), *filled * all(filled)]), None):
                 level = path.stem if path.stem in _LEVELS else "lines" if fitting[1].isdigit() else "words"
                 found.setdefault(level, []).append(path)
     return {

@@ -10,7 +10,7 @@ from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.splits.dividing import with_seeded_splits
 from crnn.corpora.splits.split_lists import find_split_lists, with_lists
 from crnn.errors import InputError
-from crnn.formats.text_files import read_rows, read_text
+from crnn.formats.text_files import read_label, read_rows
 from crnn.formats.xml_files import parse_xml
 from crnn.imaging.lines import Region
 from crnn.imaging.sources import ImageFile
@@ -94,7 +94,7 @@ def _read_line_folder(root: Path, options: DataOptions) -> Corpus | None:
     corpus.files = set(map(absolute, labels.values()))
     for line_id, path in labels.items():
         try:
-            text = _without_markup(read_text(path))
+            text = _without_markup(read_label(path))
         except InputError as error:
             corpus.problems.append(Problem(line_id, str(error)))
             continue

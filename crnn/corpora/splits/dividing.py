@@ -71,13 +71,21 @@ def with_training_splits(corpus: Corpus, seed: int, needs_valid: bool = True) ->
     if "train" not in present:  # a test folder beside the rest
         samples = [replace(sample, split=sample.split or "train") for sample in corpus.samples]
         corpus = replace(corpus, samples=samples)
-    elif outside := sum(sample.split is None and sample.text is not None for sample in corpus.samples):
+    elif outside := [sample for sample in corpus.samples if sample.split is None and sample.text is not None]:
         samples = [sample for sample in corpus.samples if sample.split]
-        notices = [*corpus.notices, f"{outside:,} lines are outside the data's splits and are not used."]
-        corpus = replace(corpus, samples=samples, notices=notices)
+        corpus = replace(corpus, samples=samples, notices=[*corpus.notices, _on_lines_outside(outside)])
     if needs_valid and "valid" not in present:
         return with_seeded_splits(corpus, seed, _HELD_OUT_SHARE, 0)
     return corpus
+
+
+def _on_lines_outside(lines: list[Sample]) -> str:
+    first, *others = dict.fromkeys(line.id.partition("#")[0] for line in lines)
+    return (
+        f"{len(lines):,} lines are outside the data's splits and are not used: {first}"
+        f"{f' and {len(others):,} more files' if others else ''}. To use them, give their file or folder as DATA, "
+        "or name it for train, valid or test."
+    )
 
 
 def with_one_held_out_run(corpus: Corpus, seed: int) -> Corpus:

@@ -16,6 +16,7 @@ from crnn.evaluation.report.sections import Findings, changed_confusions, wins
 from crnn.evaluation.scores import Comparison
 from crnn.evaluation.summary import decoder_phrase, p_phrase, scoring_phrase
 from crnn.formats.atomic import write_atomically
+from crnn.formats.new_files import write_new
 
 
 def write_report(
@@ -86,4 +87,5 @@ def _write(path: Path, template: str, **values: object) -> None:
     )
     templates.globals.update(values, difference=difference, picture_of=picture_of)
     page = templates.get_template(template).render()
-    write_atomically(path, page.encode(errors="backslashreplace"))  # a file name need not be valid Unicode
+    write = write_atomically if template == "suspects.html" else write_new  # a run's own page is written again
+    write(path, page.encode(errors="backslashreplace"))  # a file name need not be valid Unicode

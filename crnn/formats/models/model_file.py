@@ -1,5 +1,6 @@
 """The model file: safetensors, with all that is not a tensor in one JSON header."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,6 +23,7 @@ METADATA_KEY = "crnn"
 MODEL_NAME = "model.safetensors"
 LATIN_SCRIPT = "latin-script"
 LINE_FINDER = "line-finder"
+_DIGEST_KEY = "tensors_sha256"
 _BUNDLED = Path(__file__).parents[2] / "pretrained"
 
 
@@ -35,8 +37,9 @@ class Header:
     decoder: dict[str, Any] = field(default_factory=dict)  # a network's defaults, or what a baseline learned
     provenance: dict[str, Any] = field(default_factory=dict)
 
-    def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **plain(self)})
+    def to_json(self, **facts: str) -> str:
+        """`facts` are about the file. A reader that does not know them passes over them."""
+        return json.dumps({"format_version": FORMAT_VERSION, **plain(self), **facts})
 
     @classmethod
     def from_json(cls, text: str, path: object) -> "Header":
@@ -68,7 +71,8 @@ class ModelFile:
     def to_bytes(self) -> bytes:
         # safetensors writes an array's memory as it lies, which scrambles channels-last weights.
         tensors = {key: np.array(array, order="C") for key, array in self.tensors.items()}
-        return safetensors.numpy.save(tensors, metadata={METADATA_KEY: self.header.to_json()})
+        header = self.header.to_json(**{_DIGEST_KEY: _digest(tensors)})
+        return safetensors.numpy.save(tensors, metadata={METADATA_KEY: header})
 
     @classmethod
     def from_bytes(cls, content: bytes, origin: object) -> "ModelFile":
@@ -78,10 +82,29 @@ class ModelFile:
             header, tensors = index["__metadata__"][METADATA_KEY], safetensors.numpy.load(content)
         except (ValueError, KeyError, TypeError, safetensors.SafetensorError):
             raise InputError(f"{origin} is damaged, or crnn did not write it.") from None
-        return cls(Header.from_json(header, origin), tensors)
+        return _checked(header, tensors, origin)
 
     def save(self, path: Path) -> None:
         write_atomically(path, self.to_bytes())
+
+
+def _digest(tensors: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].tobytes())
+    return digest.hexdigest()
+
+
+def _checked(header: str, tensors: dict[str, np.ndarray], origin: object) -> ModelFile:
+    model = ModelFile(Header.from_json(header, origin), tensors)
+    if digest := json.loads(header).get(_DIGEST_KEY):
+        is_damaged = digest != _digest(tensors)
+    else:  # in a file from before digests, only the zeros that an interrupted copy leaves can be seen
+        layers = [each for each in model.part("network").values() if each.ndim > 1 and model.header.kind != CUSTOM_KIND]
+        is_damaged = not all(map(np.any, layers)) or {each.any() for each in tensors.values() if each.size} == {False}
+    if is_damaged:
+        raise InputError(f"{origin} is damaged: its tensors are not those that were written. Copy or export it again.")
+    return model
 
 
 def refuse_finder(model: ModelFile, origin: object) -> None:
@@ -114,8 +137,8 @@ def read_model_file(path: str | Path) -> ModelFile:
             metadata = stored.metadata() or {}
             if METADATA_KEY not in metadata:
                 raise InputError(f"{path} is a safetensors file, but not one that crnn wrote.")
-            header = Header.from_json(metadata[METADATA_KEY], path)
-            return ModelFile(header, {key: stored.get_tensor(key) for key in stored.keys()})  # noqa: SIM118
+            Header.from_json(metadata[METADATA_KEY], path)  # a later format may have tensors that cannot be read
+            return _checked(metadata[METADATA_KEY], {key: stored.get_tensor(key) for key in stored.keys()}, path)  # noqa: SIM118
     except (safetensors.SafetensorError, OSError) as error:
         raise InputError(f"{path} is truncated or not a crnn model file ({error}). Copy or export it again.") from None
 

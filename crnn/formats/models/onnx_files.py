@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import hashlib
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +16,8 @@ from crnn.formats.models.model_file import METADATA_KEY, Header, ModelFile
 
 _TENSORS_KEY = "crnn_tensors"  # the language model and the provenance, as base64 of a safetensors file
 _WEIGHTS_KEY = "crnn_weights"
+_SEAL_KEY = "crnn_sha256"  # the file's length, and its digest with _BLANK_SEAL in this place
+_BLANK_SEAL = "-" * 76
 
 
 def import_extra(name: str) -> ModuleType:
@@ -30,7 +33,24 @@ def onnx_metadata(model: ModelFile, int8: bool) -> dict[str, str]:
         METADATA_KEY: model.header.to_json(),
         _TENSORS_KEY: base64.b64encode(model.with_part("network", {}).to_bytes()).decode(),
         _WEIGHTS_KEY: "int8" if int8 else "float32",
+        _SEAL_KEY: _BLANK_SEAL,
     }
+
+
+def sealed(content: bytes) -> bytes:
+    """Of a file that has `onnx_metadata`."""
+    return content.replace(_BLANK_SEAL.encode(), _seal(content).encode())
+
+
+def _seal(content: bytes) -> str:
+    return f"{len(content):012}{hashlib.sha256(content).hexdigest()}"
+
+
+def _is_damaged(content: bytes, seal: str) -> bool:
+    """A file of another length has been through some tool, such as an optimiser, and cannot be checked."""
+    return (
+        seal.startswith(f"{len(content):012}") and _seal(content.replace(seal.encode(), _BLANK_SEAL.encode())) != seal
+    )
 
 
 def open_onnx(source: Path | bytes, origin: Path, device: str) -> tuple[Any, ModelFile]:
@@ -39,6 +59,8 @@ def open_onnx(source: Path | bytes, origin: Path, device: str) -> tuple[Any, Mod
     metadata = session.get_modelmeta().custom_metadata_map
     if METADATA_KEY not in metadata:
         raise InputError(f"{origin} is an ONNX file, but not one that `crnn export` wrote.")
+    if _is_damaged(source if isinstance(source, bytes) else source.read_bytes(), metadata.get(_SEAL_KEY, "")):
+        raise InputError(f"{origin} is damaged: its bytes are not those that were written. Copy or export it again.")
     header = Header.from_json(metadata[METADATA_KEY], origin)
     try:
         return session, ModelFile(header, safetensors.numpy.load(base64.b64decode(metadata[_TENSORS_KEY])))

@@ -6,6 +6,7 @@ import numpy as np
 from lxml import etree
 
 from crnn.formats.pages.coordinates import Box, box_around, parse_points, parse_size, parse_value, parse_values
+from crnn.formats.pages.own_readings import mark_among, mark_of
 from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.xml_files import inherited, unique_ids
 from crnn.imaging.cutting import corners
@@ -67,7 +68,9 @@ def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
             baseline = np.array([[values[0], values[2]], [values[0] + values[1], values[2]]], np.float32)
     orientation = parse_value(inherited(element, "ROTATION")) or 0.0
     confidence = parse_value(strings[0].get("WC")) if strings else None
-    return TextLine(line_id, position, _text(element), box, _polygon(element), baseline, orientation, confidence)
+    text, polygon = _text(element), _polygon(element)
+    is_unchecked = bool(text and (mark := mark_among(each.get("ID") for each in strings)) and mark == mark_of(text))
+    return TextLine(line_id, position, text, box, polygon, baseline, orientation, confidence, is_unchecked=is_unchecked)
 
 
 def _polygon(element: etree._Element) -> np.ndarray | None:
@@ -98,6 +101,7 @@ def _text(element: etree._Element) -> str | None:
             text += " "
         elif name == "String":
             text += before_string + child.get("CONTENT", "")
-        elif not (text := text.rstrip().removesuffix("\u00ad")).endswith(tuple(_HYPHENS)):  # some write it twice
+        # Some write it twice, and an emptied line may have kept it.
+        elif (text := text.rstrip().removesuffix("\u00ad")) and not text.endswith(tuple(_HYPHENS)):
             text += hyphen_of(child)
     return text.strip() or None

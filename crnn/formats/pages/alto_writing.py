@@ -7,6 +7,7 @@ from lxml import etree
 
 from crnn.formats.pages.alto import EDGES, hyphen_of
 from crnn.formats.pages.coordinates import Box, box_around, written_points
+from crnn.formats.pages.own_readings import mark_of
 from crnn.formats.pages.page import Page, TextLine
 from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 
@@ -16,9 +17,10 @@ _SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"  # the first whose
 
 def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
     """`lines` is by position."""
+    fresh = FreshIds(root.xpath("//@ID"))
     for position, element in enumerate(list(root.iter("{*}TextLine"))):
         if position in lines:
-            _set_text(element, lines[position])
+            _set_text(element, lines[position], fresh)
 
 
 def tree_of(page: Page) -> etree._Element:
@@ -43,7 +45,7 @@ def tree_of(page: Page) -> etree._Element:
             _set_place(element, line.box, line.polygon)
             if line.baseline is not None:
                 element.set("BASELINE", written_points(line.baseline, " "))
-            _set_text(element, line)
+            _set_text(element, line, fresh)
     return root
 
 
@@ -55,7 +57,7 @@ def _set_place(element: etree._Element, box: Box | None, polygon: np.ndarray | N
         add_element(add_element(element, "Shape"), "Polygon", POINTS=written_points(polygon, " "))
 
 
-def _set_text(element: etree._Element, line: TextLine) -> None:
+def _set_text(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
     hyphen = element.find("{*}HYP")
     etree.strip_elements(element, "{*}String", "{*}SP", "{*}HYP")
     for number, word in enumerate(line.words):
@@ -63,6 +65,8 @@ def _set_text(element: etree._Element, line: TextLine) -> None:
             add_element(element, "SP")
         string = add_element(element, "String", CONTENT=xml_text(word.text), WC=f"{word.confidence:.4f}")
         _set_place(string, word.box)
+        if line.is_unchecked and not number:
+            string.set("ID", fresh(f"{line.id}_w1{mark_of(xml_text(line.text or ''))}"))
     if not line.words:  # the schema wants one
         string = add_element(element, "String", CONTENT=xml_text(line.text or ""))
         _set_place(string, line.box)

@@ -1,11 +1,12 @@
 """The one record of a page, which ALTO and PAGE files and the line finder give, and the writers take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from crnn.formats.pages.coordinates import Box, Size
+from crnn.formats.pages.coordinates import Box, Size, box_around
+from crnn.imaging.frames import mapped
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,17 @@ class TextLine:
     confidence: float | None = None
     text_index: int | None = None  # PAGE's rank of the text among several readings
     words: tuple[Word, ...] = ()  # of a recognised text
+    is_unchecked: bool = False  # its text is crnn's own reading, as that was written
+
+    def moved(self, matrix: np.ndarray) -> "TextLine":
+        """Through a [3, 3] map that takes boxes to boxes: a stretch, or quarter turns."""
+
+        def box(old: Box) -> Box:
+            return box_around([mapped(np.reshape(old, (2, 2)), matrix)]) or old
+
+        polygon, baseline = (None if each is None else mapped(each, matrix) for each in (self.polygon, self.baseline))
+        words = tuple(replace(word, box=box(word.box)) for word in self.words)
+        return replace(self, box=self.box and box(self.box), polygon=polygon, baseline=baseline, words=words)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,6 +58,8 @@ class Page:
     number: int | None = None  # of its image, in a file that holds several
     units_per_inch: float | None = None  # None for pixels
     error: str | None = None  # why its scan could not be read
+    faults: tuple[str, ...] = ()  # why some of its writing is lost
+    set_aside: int = 0  # how many lines were taken for show-through or scraps
 
     @cached_property
     def lines(self) -> list[TextLine]:

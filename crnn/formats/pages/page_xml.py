@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 from lxml import etree
 
 from crnn.formats.pages.coordinates import Box, box_around, parse_points, parse_size, parse_value
+from crnn.formats.pages.own_readings import mark_among, mark_of
 from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.xml_files import inherited, unique_ids
 
@@ -17,7 +19,12 @@ _TRANSKRIBUS_ORDER = re.compile(r"readingOrder\s*\{\s*index\s*:\s*(\d+)")
 def read(root: etree._Element) -> list[Page]:
     elements = list(root.iter("{*}TextLine"))
     ids = unique_ids([element.get("id") for element in elements])
-    lines = {element: _line(element, ids[at], at) for at, element in enumerate(elements)}
+    is_ours = root.findtext("{*}Metadata/{*}Creator", "").startswith("crnn ")
+    has_line_texts = is_ours or any(map(_main_reading, elements))
+    lines = {element: _line(element, ids[at], at, has_line_texts) for at, element in enumerate(elements)}
+    lines |= {
+        each: replace(line, is_unchecked=True) for each, line in lines.items() if _is_as_read(each, line, is_ours)
+    }
     pages = [
         (page, _regions(page, {element: lines[element] for element in members}))
         for page, members in groupby(elements, lambda element: next(element.iterancestors("{*}Page"), root))
@@ -33,10 +40,14 @@ def read(root: etree._Element) -> list[Page]:
 
 
 def text_of(element: etree._Element) -> str | None:
-    """The main reading; failing that, the text of the words or glyphs."""
+    """Its main reading, also if someone has emptied that; without one, the text of its words or glyphs."""
     if main := _main_reading(element):
         return main[0]
-    words = " ".join(filter(None, map(text_of, element.iterfind("{*}Word"))))
+    return _text_of_parts(element) if element.find("{*}TextEquiv") is None else None
+
+
+def _text_of_parts(element: etree._Element) -> str | None:
+    words = " ".join(filter(None, (text_of(word) or _text_of_parts(word) for word in element.iterfind("{*}Word"))))
     return words or "".join(filter(None, map(text_of, element.iterfind("{*}Glyph")))) or None
 
 
@@ -78,7 +89,7 @@ def _stated_order(siblings: list[etree._Element]) -> list[int]:
     return sorted(range(len(siblings)), key=indices.__getitem__)
 
 
-def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
+def _line(element: etree._Element, line_id: str, position: int, has_line_texts: bool) -> TextLine:
     outline, baseline = _points(element.find("{*}Coords")), _points(element.find("{*}Baseline"))
     polygon = outline if outline is not None and len(outline) > 2 else None
     box = box_around([outline]) or box_around(_box(word) for word in element.iterfind("{*}Word"))
@@ -86,8 +97,19 @@ def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
         baseline = outline  # it is flat
     # A page's orientation is the skew that its regions share unless they state their own.
     orientation = parse_value(inherited(element, "orientation")) or 0.0
-    text, confidence, index = _main_reading(element) or (text_of(element), None, None)
+    text, confidence, index = _main_reading(element) or (None, None, None)
+    if text is None:  # some programs write an empty text on every line, and the real one on the words
+        text = text_of(element) if has_line_texts else _text_of_parts(element)
     return TextLine(line_id, position, text, box, polygon, baseline, orientation, confidence, index)
+
+
+def _is_as_read(element: etree._Element, line: TextLine, is_ours: bool) -> bool:
+    if not line.text:
+        return False
+    if mark := mark_among(word.get("id") for word in element.iterfind("{*}Word")):
+        return mark == mark_of(line.text)
+    # In a file from before the marks, a corrected line has lost its words or has the old ones.
+    return is_ours and line.confidence is not None and line.text == _text_of_parts(element)
 
 
 def _points(element: etree._Element | None) -> np.ndarray | None:
@@ -103,7 +125,10 @@ def _box(element: etree._Element) -> Box | None:
 
 def _main_reading(element: etree._Element) -> tuple[str, float | None, int | None] | None:
     """The text with the lowest index, its confidence and that index."""
-    for reading in sorted(element.iterfind("{*}TextEquiv"), key=lambda reading: _index(reading) or 0):
+    readings = sorted(element.iterfind("{*}TextEquiv"), key=lambda reading: _index(reading) or 0)
+    for reading in readings:
+        if _index(reading) and _index(readings[0]) not in (0, _index(reading)):  # the main one has been emptied
+            break
         for holder in (*reading.iterfind("{*}Unicode"), *reading.iterfind("{*}PlainText")):
             if text := "".join(holder.itertext()).strip():
                 return text, parse_value(reading.get("conf")), _index(reading)

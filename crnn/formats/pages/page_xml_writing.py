@@ -9,12 +9,13 @@ from lxml import etree
 
 import crnn
 from crnn.formats.pages.coordinates import box_around, written_points
+from crnn.formats.pages.own_readings import mark_of
 from crnn.formats.pages.page import Page, TextLine
 from crnn.formats.pages.page_xml import text_of
 from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 from crnn.imaging.cutting import corners
 
-_NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
+NAMESPACE_2013, _NAMESPACE = (f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{y}-07-15" for y in (2013, 2019))
 _AFTER_THE_TEXT = ("{*}TextStyle", "{*}UserDefined", "{*}Labels")  # in the schema's order
 _TAG_WITH_OFFSET = re.compile(r"[^\s{}]+\s*\{(?:[^{}]*;)?\s*offset\s*:[^{}]*\}\s*")  # Transkribus's
 
@@ -33,9 +34,9 @@ def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
             _set_text(region, "\n".join(text_of(line) or "" for line in region.iter("{*}TextLine")), None)
 
 
-def tree_of(page: Page) -> etree._Element:
-    """PAGE 2019, of a page in pixels."""
-    root, fresh = new_root("PcGts", _NAMESPACE, f"{_NAMESPACE}/pagecontent.xsd"), FreshIds()
+def tree_of(page: Page, namespace: str = _NAMESPACE) -> etree._Element:
+    """Of a page in pixels. It uses nothing that PAGE 2013 lacks."""
+    root, fresh = new_root("PcGts", namespace, f"{namespace}/pagecontent.xsd"), FreshIds()
     line_ids = {line: fresh(line.id) for line in page.lines}
     metadata, now = add_element(root, "Metadata"), datetime.now(timezone.utc).isoformat(timespec="seconds")
     for name, value in (("Creator", f"crnn {crnn.__version__}"), ("Created", now), ("LastChange", now)):
@@ -80,7 +81,8 @@ def _outline(line: TextLine) -> np.ndarray:
 def _set_line(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
     reading = _set_text(element, line.text or "", line.confidence)
     for number, word in enumerate(line.words, start=1):
-        holder = add_element(element, "Word", id=fresh(f"{line.id}_w{number}"))
+        mark = mark_of(xml_text(line.text or "")) if line.is_unchecked and number == 1 else ""
+        holder = add_element(element, "Word", id=fresh(f"{line.id}_w{number}{mark}"))
         add_element(holder, "Coords", points=written_points(corners(word.box), ","))
         _set_text(holder, word.text, word.confidence)
         reading.addprevious(holder)

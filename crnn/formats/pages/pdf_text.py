@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from io import BytesIO
+from itertools import count
 
 import numpy as np
 import pikepdf
@@ -9,13 +10,15 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from pikepdf import Dictionary, Name, Pdf
 
+from crnn.formats.pages.coordinates import Box
 from crnn.formats.pages.page import Page, TextLine
+from crnn.imaging.frames import mapped
 from crnn.text.direction import is_right_to_left, to_visual
 
 _FONT_NAME = "Invisible"
 _EM, _ADVANCE, _ASCENT, _DESCENT = 1000, 500, 900, -300
 _SIZE = 0.75  # of the line's height; larger text would overlap the next line's, and programs would mix the two
-_SPACE, _SAME_ROW, _STILL_ON_ITS_WORD = 0.3, 0.45, 0.7  # in sizes
+_SPACE, _SAME_ROW, _STILL_ON_ITS_WORD, _MIDDLE = 0.3, 0.45, 0.7, 0.25  # in sizes
 
 
 def matrix_operands(matrix: np.ndarray) -> str:
@@ -28,14 +31,25 @@ class TextLayer:
         self._font = document.make_indirect(Dictionary(Type=Name.Font, Subtype=Name.Type0))
         self._codes: dict[str, int] = {}
 
-    def add(self, sheet: pikepdf.Page, page: Page, to_user_space: np.ndarray) -> None:
-        font = sheet.add_resource(self._font, Name.Font, Name("/crnnText"))
-        words = "\n".join(operators for line in page.lines for operators in self._words(line))
-        # The page's own drawing may leave the coordinates changed.
-        sheet.contents_add(b"q\n", prepend=True)
-        sheet.contents_add(f"\nQ q {matrix_operands(to_user_space)} cm BT 3 Tr {font} 1 Tf\n{words}\nET Q\n".encode())
+    def add(self, sheet: pikepdf.Page, page: Page, to_user_space: np.ndarray, letters: np.ndarray) -> None:
+        """`letters` are the [N, 4] boxes of the text that the page shows, whose words need no second copy."""
+        turn = np.radians(page.lines[0].orientation)
+        to_upright = np.array([[np.cos(turn), -np.sin(turn), 0], [np.sin(turn), np.cos(turn), 0], [0, 0, 1]]).round()
+        across, down = np.hypot(*to_user_space[:2, :2])
+        to_upright = to_upright @ np.diag([1, down / across, 1])  # a fax's pixels are not square
+        to_user_space = to_user_space @ np.linalg.inv(to_upright)
+        shown = mapped(letters.reshape(-1, 2, 2), np.linalg.inv(to_user_space))  # [N, corner, (x, y)]
+        words = "\n".join(each for line in page.lines for each in self._words(line.moved(to_upright), shown))
+        if not words:
+            return
+        taken = sheet.obj.get(Name.Resources, Dictionary()).get(Name.Font, Dictionary())
+        font = next(name for number in count() if (name := Name(f"/crnnText{number}")) not in taken)
+        sheet.add_resource(self._font, Name.Font, font)
+        # Before the page's own drawing, which may leave any state behind.
+        content = f"q {matrix_operands(to_user_space)} cm BT 3 Tr {font} 1 Tf\n{words}\nET Q\n"
+        sheet.contents_add(content.encode(), prepend=True)
 
-    def _words(self, line: TextLine) -> Iterator[str]:
+    def _words(self, line: TextLine, shown: np.ndarray) -> Iterator[str]:
         """Level, since programs take sloping text apart letter by letter, and from left to right."""
         if not line.words or line.baseline is None or line.polygon is None:
             return
@@ -49,6 +63,8 @@ class TextLayer:
         lefts, rights = np.append(boxes[0, 0], middles + space / 2), np.append(middles - space / 2, boxes[-1, 2])
         levels = _evened(np.interp((lefts + rights) / 2, x, y), size)
         for word, left, right, level in zip(words, lefts, np.maximum(rights, lefts + 1), levels, strict=True):
+            if _is_printed(word.box, level, size, shown):
+                continue
             # The direction mark gives a word without letters, such as a bracket, its line's direction.
             text = to_visual("\u200f" + word.text).replace("\u200f", "") if is_reversed else to_visual(word.text)
             yield self._shown(text, left, right, level, size)
@@ -89,6 +105,13 @@ class TextLayer:
                 "endcmap CMapName currentdict /CMap defineresource pop end end",
             ]
         ).encode()
+
+
+def _is_printed(box: Box, level: float, size: float, shown: np.ndarray) -> bool:
+    """Whether the page's own letters fill half of a word's length."""
+    (lefts, tops), (rights, bottoms) = shown.min(axis=1).T, shown.max(axis=1).T
+    in_row = (tops < level - _MIDDLE * size) & (bottoms > level - _MIDDLE * size)
+    return bool(2 * (rights.clip(box[0], box[2]) - lefts.clip(box[0], box[2]))[in_row].sum() > box[2] - box[0])
 
 
 def _evened(levels: np.ndarray, size: float) -> np.ndarray:

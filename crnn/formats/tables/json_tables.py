@@ -1,7 +1,7 @@
 """Tables of image and text in JSON Lines and JSON."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,14 @@ from crnn.formats.tables.table_columns import Entry, NamesImage, Table, columns_
 
 
 def json_table(path: Path, text: str, names_image: NamesImage) -> Table | None:
+    return table_of_records(path, _records(text), names_image)
+
+
+def table_of_records(path: Path, records: Iterable[tuple[int, Any]], names_image: NamesImage) -> Table | None:
+    """`records` have their numbers, and are JSON values with numbers as strings."""
     table = Table(has_header=True)
     without_text: list[str] = []
-    for number, record in _records(text):
+    for number, record in records:
         if not isinstance(record, dict):
             table.faults.append((number, "is not a JSON object"))
             continue
@@ -22,6 +27,8 @@ def json_table(path: Path, text: str, names_image: NamesImage) -> Table | None:
         texts = [at for at in columns_named("text", keys) if at not in images[:1]]
         if not images:
             table.faults.append((number, "names no image"))
+        elif isinstance(named := record[keys[images[0]]], list) and len(named) > 1:
+            table.faults.append((number, f"has {len(named)} images and one text; give each line a row of its own"))
         elif texts and isinstance(record[keys[texts[0]]], list | dict):
             table.faults.append((number, f"has a list or an object, not a string, as its {keys[texts[0]]}"))
         else:
@@ -55,6 +62,8 @@ def _records(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, list):  # Hugging Face's file_names
+        value = value[0] if value else None
     if isinstance(value, dict):  # an image column of Hugging Face
         value = value.get("path")
     if isinstance(value, bool):

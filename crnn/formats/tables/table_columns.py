@@ -19,8 +19,8 @@ _NAMES = {
         "imageid", "lineid", "id", "name",
     ),
     "text": (
-        "text", "transcription", "transcript", "groundtruth", "gt", "gttext", "linetext", "label", "labels",
-        "sentence", "content", "caption", "target", "words", "word", "identity", "texte", "texto", "testo", "tekst",
+        "text", "transcription", "transcript", "groundtruth", "gt", "gttext", "linetext", "sentence", "caption",
+        "label", "labels", "content", "target", "words", "word", "identity", "texte", "texto", "testo", "tekst",
         "transkription", "transcripcion",
     ),
     "group": ("writer", "writerid", "hand", "scribe", "author", "page", "pageid", "document", "documentid"),

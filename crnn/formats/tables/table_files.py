@@ -1,21 +1,29 @@
-"""Tables of image and text: CSV, TSV, JSON Lines, JSON, and PyLaia's lists."""
+"""Tables of image and text: CSV, TSV, JSON Lines, JSON, parquet, and PyLaia's lists."""
 
 import re
 from pathlib import Path
 
+from crnn.errors import InputError
 from crnn.formats.tables.delimited import split_rows
-from crnn.formats.tables.json_tables import json_table
+from crnn.formats.tables.json_tables import json_table, table_of_records
+from crnn.formats.tables.parquet import parquet_records
 from crnn.formats.tables.table_columns import TOP_ROWS, Entry, NamesImage, Table, delimited_table, is_entry
 from crnn.formats.text_files import read_text
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _LIST_SUFFIXES = (".txt", ".lst", ".gt")
-TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab", *_JSON_SUFFIXES, *_LIST_SUFFIXES})
+TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab", ".parquet", *_JSON_SUFFIXES, *_LIST_SUFFIXES})
 _SPACE_TOKENS = ("<space>", "{space}", "<SPACE>")
 
 
 def read_table(path: Path, names_image: NamesImage) -> Table | None:
     """None for a file that is no table of images and texts. `names_image` tells whether a cell is an image's name."""
+    if path.suffix.lower() == ".parquet":
+        records = parquet_records(path)
+        if (table := table_of_records(path, enumerate(records, start=1), names_image)) is None:
+            columns = f", only {', '.join(records[0])}" if records else ""
+            raise InputError(f"{path} has no column that holds images or their names{columns}.")
+        return table
     text = read_text(path)
     if path.suffix.lower() in _JSON_SUFFIXES:
         return json_table(path, text, names_image)

@@ -22,8 +22,9 @@ from crnn.batching.buckets import sorted_batches
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
 from crnn.evaluation.report.differences import glyph
-from crnn.formats.atomic import refuse_existing, write_atomically
+from crnn.formats.atomic import write_atomically
 from crnn.formats.models.model_file import CUSTOM_KIND, ModelFile, model_path, read_model_file
+from crnn.formats.new_files import refuse_unusable
 from crnn.imaging.lines import LineImage, PreparedLine
 from crnn.imaging.reading import ImageLike, read_grey
 from crnn.models.cam import CamHead
@@ -80,7 +81,7 @@ class ActivationMaps:
 
     def save_head(self, path: str | Path) -> None:
         path = Path(path).expanduser()
-        refuse_existing(path)
+        refuse_unusable(path)
         header = {"format_version": _HEAD_FORMAT_VERSION, "encoder_digest": _encoder_digest(self.model)}
         metadata = {_METADATA_KEY: json.dumps(header | {"alphabet": self.alphabet})}
         write_atomically(path, safetensors.torch.save(self.head.state_dict(), metadata))

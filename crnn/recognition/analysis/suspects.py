@@ -9,6 +9,7 @@ from crnn.decoding.alignment import Trellis
 from crnn.decoding.best_path import best_path
 from crnn.formats.atomic import write_atomically
 from crnn.formats.tables.id_rows import printable_id
+from crnn.formats.tables.spreadsheet_cells import as_cell, from_cell
 from crnn.formats.text_files import read_rows
 from crnn.imaging.lines import PreparedLine
 from crnn.recognition.recognizer import CHUNK_LINES, Recognizer
@@ -44,7 +45,9 @@ def _scored(recognizer: Recognizer, lines: Iterator[tuple[str, str, PreparedLine
 
 
 def write_suspects(path: Path, suspects: Sequence[Suspect]) -> None:
-    rows = (f"{each.id}\t{each.loss:.3f}\t{each.text}\t{each.reading}\n" for each in suspects)
+    rows = (
+        f"{as_cell(each.id)}\t{each.loss:.3f}\t{as_cell(each.text)}\t{as_cell(each.reading)}\n" for each in suspects
+    )
     write_atomically(path, _HEADER + "".join(rows))
 
 
@@ -53,6 +56,6 @@ def read_suspects(path: Path) -> Iterator[Suspect]:
     for _, row in read_rows(path)[1:]:
         line_id, loss, text, reading, *_ = *row.split("\t"), "", "", ""
         try:
-            yield Suspect(line_id, float(loss), text, reading)
+            yield Suspect(from_cell(line_id), float(loss), from_cell(text), from_cell(reading))
         except ValueError:
             continue

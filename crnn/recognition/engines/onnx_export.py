@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from crnn.batching.padding import pad_lines
 from crnn.errors import InputError
 from crnn.formats.models.model_file import CUSTOM_KIND, ModelFile
-from crnn.formats.models.onnx_files import import_extra, onnx_metadata
+from crnn.formats.models.onnx_files import import_extra, onnx_metadata, sealed
 from crnn.formats.records import plain
 from crnn.models.architecture import FrameGrid
 from crnn.models.crnn import CRNN
@@ -58,7 +58,7 @@ def onnx_bytes(model: ModelFile, origin: Path, int8: bool = False, own: NetworkL
     if int8:
         graph = _quantised(graph)
     onnx.helper.set_model_props(graph, onnx_metadata(model, int8))
-    content = graph.SerializeToString()
+    content = sealed(graph.SerializeToString())
     _require_agreement(OnnxNetwork(content, origin), TorchNetwork(network, grid), height_px, int8, origin)
     return content
 

@@ -10,8 +10,8 @@ from pytorch_lightning.callbacks import BackboneFinetuning
 from torch import nn
 
 from crnn.errors import InputError
-from crnn.formats.atomic import refuse_existing
 from crnn.formats.models.model_file import ModelFile
+from crnn.formats.new_files import refuse_unusable
 from crnn.models.protocol import weights_of
 from crnn.training.loop.optimizers import annealed, clip_gradients, new_optimizer, set_rate
 from crnn.training.loop.trainer import used_share_of
@@ -45,7 +45,7 @@ class NetworkModule(LightningModule):
         if self.global_rank == 0:
             path = Path(path).expanduser()
             if not overwrite:
-                refuse_existing(path)
+                refuse_unusable(path)
             self.model_file().save(path)
 
     def _described(self) -> ModelFile:

@@ -200,10 +200,13 @@ def _loaded(path: Path) -> dict[str, Any]:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path} is truncated or not a checkpoint.")
     try:
+        with zipfile.ZipFile(path) as archive:  # torch writes checksums, and does not compare them
+            if all(each.CRC for each in archive.filelist if each.filename.endswith("data.pkl")) and archive.testzip():
+                raise EOFError
         content = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise InputError(f"{path} holds Python objects, which are never loaded. crnn did not write them.") from None
-    except (RuntimeError, EOFError, ValueError):
+    except (RuntimeError, EOFError, ValueError, zipfile.BadZipFile):
         raise InputError(f"{path} is damaged or not a checkpoint.") from None
     return content if isinstance(content, dict) else {}
 

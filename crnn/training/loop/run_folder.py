@@ -14,6 +14,8 @@ from crnn.corpora.sample import SPLITS, Corpus, Problem
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, write_atomically
 from crnn.formats.models.model_file import MODEL_NAME
+from crnn.formats.tables.id_rows import printable_id
+from crnn.formats.tables.spreadsheet_cells import as_cell
 
 CONFIG_NAME = "config.yaml"
 METRICS_NAME = "metrics.json"
@@ -84,7 +86,10 @@ class RunFolder:
 
     def record_skipped(self, problems: list[Problem]) -> None:
         if problems:
-            rows = (f"{problem.id}\t{problem.reason}\n" for problem in problems)
+            rows = (
+                f"{as_cell(printable_id(problem.id))}\t{as_cell(printable_id(problem.reason))}\n"
+                for problem in problems
+            )
             write_atomically(self.path / "skipped.tsv", "".join(rows))
 
     def record_metrics(self, metrics: dict[str, Any]) -> None:

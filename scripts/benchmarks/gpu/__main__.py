@@ -21,7 +21,8 @@ from typing import Any
 
 from crnn.cores import usable_cores
 from crnn.errors import InputError
-from crnn.formats.atomic import refuse_existing, write_atomically
+from crnn.formats.atomic import write_atomically
+from crnn.formats.new_files import refuse_unusable
 from scripts.measuring import head, row
 
 # The parts of a stage run side by side, and a stage ends at this share of the time at the latest. Those that measure
@@ -119,7 +120,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"{parsed.data} is not {_WASHINGTON}, and does not hold it")
     out = parsed.out or Path("runs", time.strftime("gpu-%Y%m%d-%H%M%S.json"))
     try:
-        refuse_existing(out)
+        refuse_unusable(out)
     except InputError as error:
         parser.error(str(error))
     head("Part", "What", "Result")

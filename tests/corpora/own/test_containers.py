@@ -106,7 +106,7 @@ def test_a_class_in_parquet_is_its_name_and_a_row_without_an_image_is_named(tmp_
     described = {"huggingface": json.dumps({"info": {"features": {"label": {"names": ["no", "yes"]}}}})}
     table = pa.table({"image": [{"bytes": None}, {"bytes": content}], "label": [0, 1]}, metadata=described)
     pq.write_table(table, tmp_path / "a.parquet")
-    assert [sample.text for sample in read(tmp_path / "a.parquet").samples] == ["no", "yes"]
+    assert [sample.text for sample in read(tmp_path / "a.parquet", folder_labels=True).samples] == ["no", "yes"]
     assert "a.parquet#0 cannot be read: its row holds no image" in cli("inspect", tmp_path / "a.parquet").out
 
 

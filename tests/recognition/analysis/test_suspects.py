@@ -6,7 +6,7 @@ from lxml import html
 
 from crnn import Recognizer
 from crnn.batching.loading import load_lines
-from crnn.recognition.analysis.suspects import ranked_suspects
+from crnn.recognition.analysis.suspects import Suspect, ranked_suspects, read_suspects, write_suspects
 from crnn.recognition.engines.networks import frame_log_probs
 from tests.corpora.layouts import read, write
 
@@ -41,3 +41,13 @@ def test_swapped_texts_lead_a_runs_list_and_its_reports(tiny_model, line_folder,
         card = html.parse(path).xpath(f"{section}//figure")[0]
         assert card.xpath(".//img")
         assert [each.text_content() for each in card.find_class("text")] == [ranked[0]["text"], ranked[0]["reading"]]
+
+
+def test_a_spreadsheet_gets_text_and_crnn_gets_the_same_back(tmp_path):
+    texts = ["=2+3", "- paid", "+1", "@home", '"so" he said', "007", "1/2", "1.50", "'=x", "'tis", "1755", "plain"]
+    suspects = [Suspect(text, 1.0, text, text) for text in texts]
+    write_suspects(path := tmp_path / "suspects.tsv", suspects)
+    with path.open() as stream:
+        cells = [row["text"] for row in csv.DictReader(stream, delimiter="\t")]
+    assert cells == [f"'{text}" for text in texts[:-3]] + texts[-3:]
+    assert list(read_suspects(path)) == suspects
