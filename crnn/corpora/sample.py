@@ -98,7 +98,7 @@ class DataOptions:
     keep_err_rows: bool = True
     """Keep the IAM rows marked err."""
     folder_labels: bool | None = None
-    """Take each image's text from its folder's name; by default only where the images look like characters."""
+    """Take each image's text from its folder's name or its class; by default only for images of characters."""
     sources: tuple[Source, ...] = ()
     """Several corpora to train on, each with its root, weight and replacements."""
 

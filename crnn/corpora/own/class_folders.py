@@ -61,3 +61,19 @@ def show_characters(images: Sequence[ImageSource]) -> bool:
         elif (spare_misfits := spare_misfits - 1) < 0:
             return False
     return 2 * fitting > len(chosen)
+
+
+def are_classes_of_lines(labelled: Sequence[tuple[ImageSource, str]]) -> bool:
+    """Whether a few labels repeat on images that are far too wide to say just that."""
+    if 2 * len({label for _, label in labelled}) > len(labelled) or not labelled:
+        return False
+    chosen = [(image.frame(), label) for image, label in labelled[:: -(-len(labelled) // _IMAGES_LOOKED_AT)]]
+    too_wide = [frame.size[0] > (len(label) + _WIDEST_CHARACTER) * frame.size[1] for frame, label in chosen if frame]
+    return 2 * sum(too_wide) > len(too_wide)
+
+
+def on_classes(file: str, example: str) -> str:
+    return (
+        f"{file} has classes such as {example!r}, which are not taken for texts. Name the column of the texts `text`. "
+        "If the classes are what the images say, give --data.folder_labels true."
+    )

@@ -68,8 +68,10 @@ def _parts(files: Files, options: DataOptions) -> Iterator[Corpus]:
         # A text beside a whole page is not that of a line.
         files = files.without({absolute(path) for path in filter(is_image, files.paths) if _is_page(path)})
     # Each gets the files that those before it have left.
-    read_parquet = partial(parquet.read, classes_are_texts=options.folder_labels)
-    for read_part in (read_parquet, label_studio.read, tables.read, pairs.read):
+    read_parquet, read_tables = (
+        partial(each.read, classes_are_texts=options.folder_labels) for each in (parquet, tables)
+    )
+    for read_part in (read_parquet, label_studio.read, read_tables, pairs.read):
         try:
             part = read_part(files)
         except InputError as error:

@@ -5,7 +5,7 @@ from functools import cache
 
 from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, absolute, id_below, is_image
-from crnn.corpora.own.class_folders import show_characters
+from crnn.corpora.own.class_folders import on_classes, show_characters
 from crnn.corpora.own.hub_splits import HubSplits
 from crnn.corpora.own.table_images import TableImages, files_around
 from crnn.corpora.sample import Corpus, Problem, Sample
@@ -42,10 +42,7 @@ def read(files: Files, classes_are_texts: bool | None) -> Corpus | None:
             if classes_are_texts or (classes_are_texts is None and _are_characters(classes, sources)):
                 texts = [row.label for row in rows]
             else:
-                corpus.notices.append(
-                    f"{name} has classes such as {classes[0]!r}, which are not taken for texts. Name the column of "
-                    "the texts `text`. If the classes are what the images say, give --data.folder_labels true."
-                )
+                corpus.notices.append(on_classes(name, classes[0]))
         pages = pages_of([row.name or "" for row in rows])
         for at, (row, source, text, page) in enumerate(zip(rows, sources, texts, pages, strict=True)):
             if isinstance(source, str):

@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from crnn import storage
 from crnn.corpora.file_names import pages_of
 from crnn.corpora.files import Files, id_below, is_image, without_image_suffix
 from crnn.corpora.label_checks import box_in_front
+from crnn.corpora.own.class_folders import are_classes_of_lines, on_classes
 from crnn.corpora.own.hub_splits import HubSplits
 from crnn.corpora.own.pairs import match_texts
 from crnn.corpora.own.table_images import TableImages, files_around
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits.dividing import split_in_name, split_named, split_of_folders
 from crnn.errors import InputError
-from crnn.formats.tables.table_columns import Entry, Table
+from crnn.formats.tables.table_columns import Entry, Table, may_hold_classes
 from crnn.formats.tables.table_files import TABLE_SUFFIXES, read_table
 from crnn.imaging.sources import ImageFile
 from crnn.text.normalisation import TextNormalisation
@@ -32,7 +33,7 @@ class _Line:
     split: str | None
 
 
-def read(files: Files) -> Corpus | None:
+def read(files: Files, classes_are_texts: bool | None) -> Corpus | None:
     files = files.absolute()
     folder, is_file = files.folder, files.is_one_file
     paired = {} if is_file else match_texts(files.paths)
@@ -67,6 +68,11 @@ def read(files: Files) -> Corpus | None:
     corpus.unused |= {paired[image]: "a table gives the text of its image" for image in paired.keys() & lines.keys()}
     unlisted = [] if is_file else [image for image in images if image not in lines and image not in taken]
     corpus.notices += hub.notices
+    for path in (path for path in tables if may_hold_classes(tables[path].text_column) and not classes_are_texts):
+        own = {image: line for image, line in lines.items() if line.table == path and line.entry.text}
+        if are_classes_of_lines(labelled := [(ImageFile(image), line.entry.text or "") for image, line in own.items()]):
+            corpus.notices.append(on_classes(id_below(folder, path), labelled[0][1]))
+            lines |= {image: replace(line, entry=replace(line.entry, text=None)) for image, line in own.items()}
     corpus.samples = _samples(lines, unlisted, folder)
     if named := sorted({line.table.name for line in lines.values() if split_in_name(line.table.stem)[0]}):
         corpus.split_origin = f"the one in the name{'s' * (len(named) > 1)} of {', '.join(named)}"

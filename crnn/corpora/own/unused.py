@@ -19,7 +19,7 @@ _UNREAD_KINDS = {
     ".arrow": "Save the data set with `to_parquet`, or give the files that it was compiled from",
     ".lance": "Save the data set with `to_parquet`",
     ".zip": "Give it as DATA, or unpack it",
-    ".pdf": "`crnn read` transcribes its pages, and with --format alto it writes them out to be corrected",
+    ".pdf": "`crnn read` transcribes its pages, and with --format page2013 it writes them out to be corrected",
 }
 _TABLE = "A table needs a column of image names and a column `text`"
 _UNMATCHED_KINDS = {

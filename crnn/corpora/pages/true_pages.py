@@ -20,7 +20,7 @@ def read_page_corpus(options: DataOptions, own_splits: bool = True) -> Corpus:
     if not corpus.documents:
         raise InputError(
             f"{options.root} holds no ALTO or PAGE file, and a line finder needs pages with their lines. Make them "
-            "with `crnn read --format alto`, and correct them in eScriptorium or Transkribus."
+            "with `crnn read --format page2013`, and correct them in eScriptorium or Transkribus."
         )
     firsts = {line.on_page[0]: line for line in reversed(corpus.samples) if line.on_page}
     names = [document.name for document in corpus.documents]

@@ -33,6 +33,7 @@ def table_of_records(path: Path, records: Iterable[tuple[int, Any]], names_image
             table.faults.append((number, f"has a list or an object, not a string, as its {keys[texts[0]]}"))
         else:
             without_text += [] if texts else keys
+            table.text_column = keys[texts[0]] if texts else table.text_column
             others = (next((values[at] for at in columns_named(role, keys)), "") for role in ("group", "split"))
             table.entries.append(Entry(number, values[images[0]], (texts and values[texts[0]]) or None, *others))
     if not any(names_image(entry.image) for entry in table.entries):

@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import re
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -14,15 +13,14 @@ from typing import IO, TYPE_CHECKING, Any
 
 from crnn import storage
 from crnn.errors import InputError
-from crnn.formats.tables.table_columns import columns_named
+from crnn.formats.tables.table_columns import columns_named, may_hold_classes
 from crnn.imaging.sources import ImageSource, stream_digest
 
 if TYPE_CHECKING:
     from pyarrow import Schema
     from pyarrow.parquet import ParquetFile
 
-_LABEL_NAMES = ("label", "labels", "target")
-_SPEAKS_OF_TEXT = re.compile(r"(?i)transcri|truth|(line|gt|true)_?text")
+_WANTED = "Give it a column `text` with one string in each row."
 _BATCH_ROWS = 16
 _BUFFER_BYTES = 1 << 20
 
@@ -129,22 +127,17 @@ def _text_and_label(path: Path, schema: "Schema", images: list[str]) -> tuple[st
     """The names of the two columns. A bare number is a class if its column is called a label."""
     from pyarrow import types
 
-    classes = [*_class_names(schema)]
-    classes += [each.name for each in schema if types.is_integer(each.type) and each.name.lower() in _LABEL_NAMES]
     named = [schema.field(at) for at in columns_named("text", schema.names) if schema.names[at] not in images]
-    texts = [each for each in named if each.name not in classes]
-    if texts and types.is_nested(texts[0].type):
-        raise InputError(f"{path} has a list or an object, not a string, as its {texts[0].name}.")
-    label = next((each.name for each in named if each.name in classes), None)
+    label = next((each.name for each in named if may_hold_classes(each.name) and types.is_integer(each.type)), None)
+    text = next((each for each in named if each.name != label), None)
+    if text and types.is_nested(text.type):
+        raise InputError(f"{path} has a list or an object, not a string, as its {text.name}. {_WANTED}")
     taken = {schema.names[at] for role in ("image", "group", "split") for at in columns_named(role, schema.names)}
     others = [each.name for each in schema if "string" in str(each.type) and each.name not in {*taken, *images}]
-    if texts or not others:
-        return texts[0].name if texts else None, label
-    if len(likely := [name for name in others if _SPEAKS_OF_TEXT.search(name)]) == 1:
-        return likely[0], label
-    if label and all(len(name) == 1 for name in _class_names(schema).get(label, ())):
-        return None, label
-    raise InputError(f"{path} has no column for the text, only {', '.join(others)}. Name one of them `text`.")
+    has_characters = label and all(len(name) == 1 for name in _class_names(schema).get(label, ()))
+    if others and not (text or has_characters):
+        raise InputError(f"{path} has no column for the text, only {', '.join(others)}. {_WANTED}")
+    return text.name if text else None, label
 
 
 def _class_names(schema: "Schema") -> dict[str, list[str]]:

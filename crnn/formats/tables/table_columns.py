@@ -26,6 +26,7 @@ _NAMES = {
     "group": ("writer", "writerid", "hand", "scribe", "author", "page", "pageid", "document", "documentid"),
     "split": ("split", "set", "subset", "partition"),
 }  # fmt: skip
+_A_TRANSCRIPTION = re.compile(r"(?!.*(pred|ocr|hyp|auto))\w+(transcription|transcript|groundtruth)")
 _OTHER_ROLES = ("group", "split")
 
 
@@ -46,13 +47,23 @@ class Table:
     entries: list[Entry] = field(default_factory=list)
     faults: list[tuple[int, str]] = field(default_factory=list)  # the line's number, and what is wrong with it
     has_header: bool = False
+    text_column: str = ""  # its name
     skipped_rows: list[int] = field(default_factory=list)  # titles, and a header that means nothing to us
 
 
 def columns_named(role: str, header: Sequence[str]) -> list[int]:
     """The columns whose name speaks of `role`, the likeliest first, whatever its case, accents and punctuation."""
     names = [re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", cell)).casefold() for cell in header]
-    return [at for wanted in _NAMES[role] for at, name in enumerate(names) if name == wanted]
+    named = [at for wanted in _NAMES[role] for at, name in enumerate(names) if name == wanted]
+    if role != "text":
+        return named
+    longer = [at for at, name in enumerate(names) if _A_TRANSCRIPTION.fullmatch(name) and at not in named]
+    first_label = next((place for place, at in enumerate(named) if may_hold_classes(names[at])), len(named))
+    return named[:first_label] + longer + named[first_label:]
+
+
+def may_hold_classes(column: str) -> bool:
+    return column.lower() in ("label", "labels", "target")
 
 
 def is_entry(cells: list[str], names_image: NamesImage) -> bool:
@@ -93,6 +104,7 @@ def delimited_table(path: Path, rows: list[Row], delimiter: str, names_image: Na
     others = [(columns_named(role, header) or [width])[0] for role in _OTHER_ROLES]
 
     table = Table(has_header=bool(header), skipped_rows=[rows[at][0] for at in range(start) if at != header_at])
+    table.text_column = header[text] if header else ""
     for number, cells in body:
         if any(cells[width:]) and text == width - 1:  # a text with delimiters that nobody quoted
             cells = [*cells[:text], delimiter.join(written[number][text:]).strip()]

@@ -22,7 +22,8 @@ def read_table(path: Path, names_image: NamesImage) -> Table | None:
         records = parquet_records(path)
         if (table := table_of_records(path, enumerate(records, start=1), names_image)) is None:
             columns = f", only {', '.join(records[0])}" if records else ""
-            raise InputError(f"{path} has no column that holds images or their names{columns}.")
+            remedy = "Give it a column of the type Image, and a column `text`"
+            raise InputError(f"{path} has no column that holds images or their names{columns}. {remedy}.")
         return table
     text = read_text(path)
     if path.suffix.lower() in _JSON_SUFFIXES:

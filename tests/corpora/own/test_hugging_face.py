@@ -137,3 +137,13 @@ def test_several_files_get_the_advice_to_give_their_folder(tmp_path, cli, tiny_m
     for call, data in [*calls, (Recognizer.load(tiny_model).evaluate, [one, other])]:
         with pytest.raises(InputError, match="give their folder"):
             call(data)
+
+
+@pytest.mark.parametrize(
+    ("header", "width", "expected"),
+    [("label,x", 300, None), ("label,x", 64, "diary"), ("label,my_transcript", 300, "a")],
+)
+def test_a_class_in_a_table_is_no_line_s_text(tmp_path, header, width, expected):
+    files = {f"{at}.png": png(width) for at in range(4)}
+    write(tmp_path, files | {"metadata.csv": f"file_name,{header}\n" + "".join(f"{name},diary,a\n" for name in files)})
+    assert set(texts(tmp_path).values()) == {expected}
