@@ -37,7 +37,7 @@ def holds_pages(path: Path) -> bool:
         return True
     rows = [row for row in read_text(path).split("\n") if row.strip()]
     has_ids = len(rows) > 1 and all(re.match(r"\S*\d\S* ", row) and row[0].isalpha() for row in rows)  # as Kaldi's
-    return bool(rows) and not has_ids and not any(re.match(r'\s*\{\s*"|.*\t', row) for row in rows)
+    return not has_ids and 2 * sum(bool(re.match(r'\s*\{\s*"|\s*\S.*\t', row)) for row in rows) < max(len(rows), 1)
 
 
 def read_pages_to_score(
@@ -45,6 +45,8 @@ def read_pages_to_score(
 ) -> tuple[References, list[Transcripts]]:
     """With the reference's names for the pages of each output."""
     truth, found = _read(reference, split, options), [_read(path, "all", {}) for path in outputs]
+    if not any(map(str.strip, truth.texts.values())):
+        raise InputError(f"{reference} has no text to score against.")
     transcripts = [_paired(path, pages, truth) for path, pages in zip(outputs, found, strict=True)]
     # There is no picture of a page in the report.
     samples = {

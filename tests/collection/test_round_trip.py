@@ -107,3 +107,10 @@ def test_a_page_that_is_missing_counts_or_is_refused(work, cli):
     assert outcome.code == 1 and "box1/0001: missing" in outcome.err and "3 pages" in outcome.out
     Path("two.txt").write_text("one\ftwo")
     assert "has 2 pages and the reference has 3" in cli("score", "truth", "two.txt").err
+
+
+def test_a_transcription_may_have_tabs_but_must_have_text(work, cli):
+    Path("truth.txt").write_text("\t" + "\n".join(SHEETS["box2/0002"].texts).replace(" ", "\t", 1).lstrip())
+    assert json.loads(cli("score", "truth.txt", "text/box2/0002.txt", "--json").out)["cer"] < 0.1
+    Path("truth.txt").write_text("")
+    assert "truth.txt has no text" in cli("score", "truth.txt", "text/box2/0002.txt").err

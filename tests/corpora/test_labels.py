@@ -63,3 +63,10 @@ def test_inspect_shows_the_split_of_fine_tuning_and_admits_that_nothing_is_usabl
     for path in line_folder.glob("*.txt"):
         path.unlink()
     assert "Problems    no line has a usable transcription" in cli("inspect", line_folder).out
+
+
+def test_a_row_beyond_the_limit_is_named_and_not_taken_apart(tmp_path):
+    table = f"image,text\n1.png,{'word ' * 500_000}\n2.png,fine\n"
+    corpus = read(write(tmp_path, {"labels.csv": table, "1.png": None, "2.png": None}))
+    assert [sample.text for sample in corpus.samples] == ["fine", None]
+    assert [(each.id, "limit" in each.reason) for each in corpus.problems] == [("labels.csv:2", True)]

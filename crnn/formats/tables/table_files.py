@@ -10,6 +10,7 @@ from crnn.formats.tables.parquet import parquet_records
 from crnn.formats.tables.table_columns import TOP_ROWS, Entry, NamesImage, Table, delimited_table, is_entry
 from crnn.formats.text_files import read_text
 
+MAX_ROW_CHARACTERS = 2_000_000
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _LIST_SUFFIXES = (".txt", ".lst", ".gt")
 TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".tab", ".parquet", *_JSON_SUFFIXES, *_LIST_SUFFIXES})
@@ -28,7 +29,16 @@ def read_table(path: Path, names_image: NamesImage) -> Table | None:
     text = read_text(path)
     if path.suffix.lower() in _JSON_SUFFIXES:
         return json_table(path, text, names_image)
+    # Taking a row apart needs thirty times its size.
+    rows = text.split("\n")
+    overlong = [number for number, row in enumerate(rows, start=1) if len(row) > MAX_ROW_CHARACTERS]
+    text = "\n".join(row if len(row) <= MAX_ROW_CHARACTERS else "" for row in rows) if overlong else text
+    if table := _table_in(text, path, names_image):
+        table.faults += [(at, f"is longer than the limit of {MAX_ROW_CHARACTERS:,} characters") for at in overlong]
+    return table
 
+
+def _table_in(text: str, path: Path, names_image: NamesImage) -> Table | None:
     def starts_a_row(line: str) -> bool:
         return any(names_image(cell.strip(' "')) for cell in re.split(r"[,;\t|]", line))
 
