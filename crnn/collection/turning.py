@@ -1,13 +1,17 @@
 """Which way up a page is: the way in which the recogniser is surest of the most text."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from crnn.formats.pages.page import Page, TextLine
+from crnn.imaging.frames import Frame, mapped
 from crnn.layout.finder import Survey
 
+_ROTATIONS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
+_EXIF_ORIENTATIONS, _DEGREES = (1, 6, 3, 8), (0, 90, 180, -90)  # by turns
 # Confidences. Turned or mirrored writing has 0.6 to 0.75, and a clear print up to 0.87.
 _SURELY_UPRIGHT, _SURELY_KNOWN, _GIBBERISH = 0.91, 0.85, 0.78
 _WORTH_A_TURN = 0.7  # below that, a script that the recogniser does not know would be turned by chance
@@ -22,7 +26,6 @@ class TurnedPage:
     """A page as it reads after some quarter turns clockwise, in the coordinates that it then has."""
 
     turns: int
-    pixels: np.ndarray  # [H, W]
     survey: Survey
     page: Page
     flip_gain: float = -1.0  # in confidence, when some of its lines are read upside down, if they have been
@@ -55,6 +58,27 @@ class TurnedPage:
         is_surer = gain > (_CLEAR_GAIN if self.confidence > _WORTH_A_TURN else _BEYOND_CHANCE)
         has_more_text = self.characters > max(3 * given.characters, _FEW_CHARACTERS / 4)
         return self.evidence > given.evidence + 1 and (has_more_text or (is_surer and given.characters > 0))
+
+    def as_given(self, width: int, height: int) -> Page:
+        """In the pixels of its image, before that was stretched and turned."""
+        if not self.turns and self.survey.size == (width, height):
+            return self.page
+        size = self.survey.size[::-1] if self.turns % 2 else self.survey.size
+        unturned = np.linalg.inv(Frame(size, _EXIF_ORIENTATIONS[self.turns]).to_upright)
+        back = np.diag([width / size[0], height / size[1], 1]) @ unturned
+        regions = [
+            replace(
+                region,
+                polygon=None if region.polygon is None else mapped(region.polygon, back),
+                lines=[replace(line.moved(back), orientation=_DEGREES[self.turns]) for line in region.lines],
+            )
+            for region in self.page.regions
+        ]
+        return replace(self.page, size=(width, height), regions=regions)
+
+
+def turned(pixels: np.ndarray, turns: int) -> np.ndarray:
+    return cv2.rotate(pixels, _ROTATIONS[turns]) if turns else pixels
 
 
 def confidence_of(lines: Sequence[TextLine]) -> float:

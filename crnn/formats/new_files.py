@@ -4,9 +4,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from crnn.errors import InputError
 from crnn.formats.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 
 def refuse_unusable(path: Path) -> None:
@@ -51,19 +55,25 @@ def write_new(path: Path, content: bytes | str) -> None:
         write_atomically(path, content)
 
 
+def acquired_lock(file: Path, if_taken: str, wait_s: float = 0) -> "BaseFileLock":
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(file)
+    try:
+        lock.acquire(timeout=wait_s)
+    except Timeout:
+        raise InputError(if_taken) from None
+    except (OSError, NotImplementedError):
+        pass  # a cluster's file system may have no locks
+    return lock
+
+
 @contextmanager
 def _locked(file: Path, output: Path) -> Iterator[None]:
     """It leaves nothing behind: neither the lock, nor the folders made for it if they are still empty."""
-    from filelock import FileLock, Timeout
-
-    made, lock = [folder for folder in file.absolute().parents if not folder.exists()], FileLock(file)
+    made = [folder for folder in file.absolute().parents if not folder.exists()]
     file.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"Another run is writing {output}. Wait for it, or choose another name.") from None
-    except (OSError, NotImplementedError):
-        pass  # a cluster's file system may have no locks
+    lock = acquired_lock(file, f"Another run is writing {output}. Wait for it, or choose another name.")
     try:
         yield
     finally:

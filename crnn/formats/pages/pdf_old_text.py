@@ -19,6 +19,7 @@ _DEEPEST_FORM = 15
 class _State:
     mode: int = _FILLED
     is_transparent: bool = False
+    is_optional: bool = False  # in a layer, which the reader can switch on
 
 
 def remove_invisible_text(document: Pdf, sheet: pikepdf.Page, hidden: Hidden) -> bool:
@@ -68,7 +69,7 @@ class _Removal:
 
     def _is_invisible(self, state: _State) -> bool:
         is_unpainted = state.mode == _INVISIBLE or (state.mode == _FILLED and state.is_transparent)
-        return is_unpainted or (self._is_covered and state.mode < _FIRST_CLIPPING)
+        return is_unpainted or (self._is_covered and state.mode < _FIRST_CLIPPING and not state.is_optional)
 
 
 def _is_form(item: Any) -> bool:
@@ -81,7 +82,7 @@ def _lends_fonts(forms: dict[str, Any]) -> bool:
 
 
 def _with_states(holder: Any, resources: Any, state: _State) -> Iterator[tuple[Any, _State]]:
-    saved = []
+    saved, marks = [], [state.is_optional or Name.OC in getattr(holder, "obj", holder)]
     for step in pikepdf.parse_content_stream(holder):
         name = str(step.operator)
         if name == "q":
@@ -93,7 +94,11 @@ def _with_states(holder: Any, resources: Any, state: _State) -> Iterator[tuple[A
         elif name == "gs" and step.operands:
             settings = resources.get(Name.ExtGState, Dictionary()).get(step.operands[0], Dictionary())
             state = replace(state, is_transparent=settings.ca == 0) if Name.ca in settings else state
-        yield step, state
+        elif name in ("BDC", "BMC"):
+            marks.append(bool(step.operands) and step.operands[0] == Name.OC)
+        elif name == "EMC" and len(marks) > 1:
+            marks.pop()
+        yield step, replace(state, is_optional=any(marks))
 
 
 def _side_effects(step: Any) -> list[ContentStreamInstruction]:

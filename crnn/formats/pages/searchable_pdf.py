@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -86,9 +87,14 @@ def _copyable(original: Path, page_count: int, spare: Path) -> Path:
 
 def _add_text(document: Pdf, placed: list[_Placed], path: Path) -> None:
     layer, replaced = TextLayer(document), 0
-    for sheet, each in zip(document.pages, placed, strict=True):
+    for number, (sheet, each) in enumerate(zip(document.pages, placed, strict=True), start=1):
         if each.page.text:
-            replaced += remove_invisible_text(document, sheet, each.own_text.hidden)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error", UserWarning)  # a drawing that parses only in part is not rewritten
+                    replaced += remove_invisible_text(document, sheet, each.own_text.hidden)
+            except (pikepdf.PdfError, UserWarning, TypeError, ValueError):
+                logger.warning("Page %d of %s is damaged, so any text that it had stays beside the new.", number, path)
             layer.add(sheet, each.page, each.to_user_space, each.own_text.letters)
     layer.finish()
     if replaced:

@@ -8,12 +8,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from crnn.corpora.sample import SPLITS, Corpus, Problem
 from crnn.errors import InputError
 from crnn.formats.atomic import PARTIAL_SUFFIX, write_atomically
 from crnn.formats.models.model_file import MODEL_NAME
+from crnn.formats.new_files import acquired_lock
 from crnn.formats.tables.id_rows import printable_id
 from crnn.formats.tables.spreadsheet_cells import as_cell
 
@@ -61,13 +60,8 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot create {self.path}: {error.strerror}. Give --out another place.") from None
-        lock = FileLock(self.path / ".lock")
-        try:
-            lock.acquire(timeout=2)
-        except Timeout:
-            raise InputError(f"Another process is training in {self.path}. Stop it or choose another --out.") from None
-        except (OSError, NotImplementedError):
-            pass  # a cluster's file system may have no locks
+        if_taken = f"Another process is training in {self.path}. Stop it or choose another --out."
+        lock = acquired_lock(self.path / ".lock", if_taken, wait_s=2)
         try:
             if self.config.is_file():  # of another run that has started meanwhile
                 self._refuse_if_taken()

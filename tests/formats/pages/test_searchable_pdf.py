@@ -81,6 +81,20 @@ def test_invisible_text_is_replaced_and_all_that_shows_stays(saved, content, sta
     np.testing.assert_array_equal(shown(after), shown(before))
 
 
+def test_text_in_a_layer_that_is_switched_off_stays(saved):
+    document = scan_in_pdf(PAPER, f"{FULL_PAGE} /OC /Notes BDC {OLD} EMC")
+    layer = document.make_indirect(Dictionary(Type=Name.OCG, Name="notes"))
+    document.Root.OCProperties = Dictionary(OCGs=[layer], D=Dictionary(OFF=[layer]))
+    document.pages[0].Resources.Properties = Dictionary(Notes=layer)
+    with pikepdf.open(searchable(saved(document))) as read:
+        assert any(b"stale" in part.read_bytes() for part in read.pages[0].Contents)
+
+
+@pytest.mark.parametrize("rubbish", ["/x Tr 3 gs 1 Do", ") >> ] BI /W 1 ID", "((("])
+def test_a_page_whose_drawing_is_faulty_gets_its_text(saved, rubbish):
+    assert words_in(searchable(saved(scan_in_pdf(PAPER, FULL_PAGE + rubbish)))) == ["new", "text"]
+
+
 def test_a_word_that_the_page_prints_is_not_there_twice(saved):
     document = scan_in_pdf(PAPER, f"{FULL_PAGE} BT /F 24 Tf 50 200 Td (new ____) Tj ET")
     assert sorted(words_in(searchable(saved(document)))) == ["____", "new", "text"]
