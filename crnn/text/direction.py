@@ -25,6 +25,12 @@ def to_visual(text: str) -> str:
     return _joined(_reordered(_clusters(text), is_right_to_left(text)))
 
 
+def with_marks_first(visual: str) -> str:
+    """For programs that turn right-to-left text round character by character, as those that search a PDF do."""
+    clusters = _clusters(visual)
+    return _joined([each[::-1] if _needs_reordering(each[0][1]) else each for each in clusters])
+
+
 def to_logical(visual: str) -> str:
     return "".join(character for _, character in logical_order(visual))
 

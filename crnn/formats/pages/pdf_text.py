@@ -13,7 +13,7 @@ from pikepdf import Dictionary, Name, Pdf
 from crnn.formats.pages.coordinates import Box
 from crnn.formats.pages.page import Page, TextLine
 from crnn.imaging.frames import mapped
-from crnn.text.direction import is_right_to_left, to_visual
+from crnn.text.direction import is_right_to_left, to_visual, with_marks_first
 
 _FONT_NAME = "Invisible"
 _EM, _ADVANCE, _ASCENT, _DESCENT = 1000, 500, 900, -300
@@ -67,7 +67,7 @@ class TextLayer:
                 continue
             # The direction mark gives a word without letters, such as a bracket, its line's direction.
             text = to_visual("\u200f" + word.text).replace("\u200f", "") if is_reversed else to_visual(word.text)
-            yield self._shown(text, left, right, level, size)
+            yield self._shown(with_marks_first(text), left, right, level, size)
             yield self._shown(" ", right, right + space, level, size)
 
     def _shown(self, text: str, left: float, right: float, level: float, size: float) -> str:

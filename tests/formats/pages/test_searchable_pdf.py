@@ -116,7 +116,7 @@ def test_a_page_without_new_text_keeps_its_old_one(saved, tmp_path):
 
 
 def test_right_to_left_text_comes_out_as_it_is_typed(saved):
-    words = ["كتب", "في", "1850", "שלום", "עולם"]
+    words = ["كَتَبَ", "في", "1850", "שָלוֹם", "ܡܠܟ̈ܐ"]
     out = searchable(saved(scan_in_pdf(PAPER)), words, is_right_to_left=True)
     text = re.sub("[\u202a-\u202e]", " ", poppler("pdftotext", out, "-").decode())
     assert [word for word in text.split() if not word.isdigit()] == [word for word in words if not word.isdigit()]
