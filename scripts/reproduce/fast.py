@@ -12,9 +12,12 @@ from scripts.reproduce.bench import IAM, IAM_SAMPLE, WASHINGTON, Bench, Row, per
 _MOST_MORE_ERRORS = 1.1
 
 
-def _batch_rows(bench: Bench, data: str, config: str, root: str, epochs: int, own: dict[str, Any]) -> Iterator[Row]:
+def _batch_rows(
+    bench: Bench, data: str, config: str, root: str, epochs: int, large: int, own: dict[str, Any]
+) -> Iterator[Row]:
+    """`large` is the scale that a GPU would get for twice the `epochs`."""
     usual = None
-    for scale, count in ((1, epochs), (MOST_SCALE, SCALED_EPOCHS * epochs)):
+    for scale, count in ((1, epochs), (large, SCALED_EPOCHS * epochs)):
         settings = {"recipe": "fast", "batch.scale": scale, "trainer.max_epochs": count, "check_labels": False}
         metrics = bench.train(f"{config}_{root}_scale_{scale}", config, root, settings | own).metrics
         cer, note = metrics["test"]["cer"], f"validation {percent(metrics['valid']['cer'])}"
@@ -25,12 +28,12 @@ def _batch_rows(bench: Bench, data: str, config: str, root: str, epochs: int, ow
 
 def _iam_rows(bench: Bench) -> Iterator[Row]:
     own = {"data.splits": bench.data / IAM_SAMPLE, "trainer.check_val_every_n_epoch": 3}
-    return _batch_rows(bench, "IAM sample", "compact", IAM, 6, own)
+    return _batch_rows(bench, "IAM sample", "compact", IAM, 6, MOST_SCALE, own)
 
 
 def _washington_rows(bench: Bench) -> Iterator[Row]:
-    own = {"trainer.check_val_every_n_epoch": 5}
-    return _batch_rows(bench, "Washington lines cv1", "washington_puigcerver", WASHINGTON, 15, own)
+    own = {"trainer.check_val_every_n_epoch": 10}
+    return _batch_rows(bench, "Washington lines cv1", "washington_puigcerver", WASHINGTON, 15, 4, own)
 
 
 def _average_rows(bench: Bench) -> Iterator[Row]:

@@ -7,7 +7,7 @@ import torch
 from crnn.training.settings.config import Budget
 
 MOST_SCALE = 8
-_FEWEST_STEPS = 300  # in a run; the fewest that have been seen to match the small batch
+_FEWEST_STEPS = 600  # in a run; with 300, Puigcerver's network made a sixth more errors than with the small batch
 _FEWEST_STEPS_IN_EPOCH = 8  # with fewer, a batch's lines differ too much in width
 _BYTES_FOR_A_SCALE = 1.4 * 2**30
 

@@ -44,7 +44,7 @@ def test_a_run_has_few_shapes_little_padding_and_every_line(count, size, deviati
         (1500, Budget(epochs=100), 6, 4),
         (1500, Budget(epochs=100), 1, 1),
         (80, Budget(epochs=100), 80, 8),
-        (80, Budget(epochs=10), 80, 2),
+        (80, Budget(epochs=30), 80, 4),
         (80, Budget(seconds=600), 80, 8),
         (12, Budget(epochs=400), 80, 1),
     ],

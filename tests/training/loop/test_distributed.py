@@ -71,7 +71,8 @@ def assert_scores_are_a_single_process_s(run, output):
     rates = [event.value for event in EventAccumulator(str(run)).Reload().Scalars("valid/cer")]
     assert min(rates) == pytest.approx(json.loads((run / "metrics.json").read_text())["valid"]["cer"])
     assert min(rates) > 0
-    assert len(list(run.glob("events.*"))) == output.count("Model: ") == 1
+    writers = {path.name.split(".")[-2] for path in run.glob("events.*")}  # by their process ids
+    assert len(writers) == output.count("Model: ") == 1
     assert torch.load(run / "checkpoints/last.ckpt")["training"]["ranks"] == 2
 
 
