@@ -1,5 +1,6 @@
 """Finding and reading the lines of a page that is held one way up."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -17,12 +18,12 @@ from crnn.layout.rules import without_rules
 from crnn.memory import return_freed_memory
 from crnn.recognition.engines.ctc import CtcReader
 from crnn.recognition.recognizer import Recognizer
-from crnn.recognition.transcription import Transcription
+from crnn.recognition.transcription import TextSpan, Transcription
 from crnn.recognition.xml_output import with_text
 
 _PROBE_CHARACTERS, _DECISIVE_GAIN = (40, 200), 0.15  # the second number only where the first leaves doubt
 _FAINT_LINES_TRIED = 2
-_LEGIBLE = 0.8  # a line's confidence
+_LEGIBLE, _LEAST_GUESS = 0.8, 0.03  # a line's confidence
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Transcriber:
         kept = [*survey.faint, *survey.scraps] if self.all_lines else self._legible(pixels, survey)
         page, _ = page_of([*survey.lines, *kept], survey.size, self.right_to_left)
         pairs = list(zip(page.lines, self._transcriptions(pixels, map(_region, page.lines)), strict=True))
+        pairs = [(line, each if each.text or each.error else self._guess(pixels, line, each)) for line, each in pairs]
         lines = {line: with_text(line, transcription, np.eye(3)) for line, transcription in pairs}
         page = replace(
             page,
@@ -56,6 +58,17 @@ class Transcriber:
         read = TurnedPage(turns, survey, page)
         is_probed = self.has_confidences and read.characters and read.may_be_upside_down
         return replace(read, flip_gain=self._flip_gain(pixels, page)) if is_probed else read
+
+    def _guess(self, pixels: np.ndarray, line: TextLine, empty: Transcription) -> Transcription:
+        """A lone stroke such as 1 reads as nothing, where the finder has seen writing. Its next best text is kept."""
+        if not self.has_confidences or self.options.lexicon is not None:
+            return empty
+        [again] = replace(self, options=ReadingOptions(2, decoder="beam"))._transcriptions(pixels, [_region(line)])
+        for other in again.alternatives:
+            if other.text.isalnum() and (confidence := math.exp(min(other.score, 0))) > _LEAST_GUESS:
+                words = (TextSpan(other.text, confidence, empty.box),)
+                return replace(empty, text=other.text, confidence=confidence, words=words)
+        return empty
 
     def _legible(self, pixels: np.ndarray, survey: Survey) -> list[LineExtent]:
         """Of the faint lines. What shows through or has rubbed off is mirrored, and pencil is not."""

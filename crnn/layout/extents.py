@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from crnn.corpora.pages.line_axes import LineAxis
 
+SHORT = 2.5  # a line of fewer heights than this is no more than a short word
 _STEEPEST = np.cos(np.radians(40))
 _OUTLINE_POINTS = 600
 _ROOM = 1.15  # an outline that is this much higher than the learned band gives the fewest errors in reading
@@ -69,7 +70,9 @@ def outline_of(extent: LineExtent) -> np.ndarray:
     """[N, 2], clockwise. It goes a little beyond the ends, where leaning letters overhang."""
     height = extent.height
     points = extent.points.copy()
-    points[[0, -1], 0] += (-0.2 * height, 0.25 * height)
+    # A few letters read better with paper around them, and their baseline often stops short.
+    room = 0.4 * height * (extent.length < SHORT * height)
+    points[[0, -1], 0] += (-0.2 * height - room, 0.25 * height + room)
     top, bottom = points - extent.reach[:, :1] * (0, _ROOM), points + extent.reach[:, 1:] * (0, _ROOM)
     return np.vstack([simplified(top, 0.03 * height), simplified(bottom, 0.03 * height)[::-1]])
 

@@ -20,7 +20,7 @@ from crnn.layout.neighbours import cut_at_gutters, without_ghosts, without_scrap
 from crnn.layout.noise import without_noise
 from crnn.layout.pencil import faint_writing
 from crnn.layout.reading_order import regions_in_order
-from crnn.layout.rules import is_squared
+from crnn.layout.rules import is_squared, without_rules
 from crnn.layout.scaling import as_ink, resized
 from crnn.layout.settings import MAP_STEP_PX, SIDE_MULTIPLE_PX, FinderSettings
 from crnn.layout.tracing import traced
@@ -36,7 +36,8 @@ _SHORTEST_PENCIL = 1.5  # in its own heights
 
 @dataclass(frozen=True, eq=False)
 class _Look:
-    ink: np.ndarray  # [H, W], in whose pixels the lines are
+    grey: np.ndarray  # [H, W], in whose pixels the lines are
+    ink: np.ndarray
     dark: list[LineExtent]
     faint: list[LineExtent]
 
@@ -103,11 +104,11 @@ class LineFinder:
             if 1 / _CLOSE_ENOUGH < wanted / scale < _CLOSE_ENOUGH:
                 break
             scale, seen = wanted, self._look(resized(grey, wanted))
-        faint = [*seen.faint, *(self._in_pencil(seen) if with_pencil and seen.dark else ())]
+        has_rules = bool(seen.dark) and is_squared(seen.ink, seen.dark)
+        faint = [*seen.faint, *(self._in_pencil(seen, has_rules) if with_pencil and seen.dark else ())]
         across, down = grey.shape[1] / seen.ink.shape[1], len(grey) / len(seen.ink)
         lines, faint = ([each.scaled(across, down) for each in group] for group in (seen.dark, faint))
-        own, has_rules = without_scraps(lines, grey.shape[1]), bool(lines) and is_squared(seen.ink, seen.dark)
-        size = grey.shape[1], len(grey)
+        own, size = without_scraps(lines, grey.shape[1]), (grey.shape[1], len(grey))
         return Survey(size, cut_at_gutters(own), faint, _others(lines, own), has_rules, cleared is not None)
 
     def cover_on_side(self, grey: np.ndarray) -> float:
@@ -117,10 +118,11 @@ class LineFinder:
 
     def _look(self, grey: np.ndarray) -> _Look:
         extents = self._traced(ink := as_ink(grey))
-        return _Look(ink, dark := without_ghosts(extents, ink), _others(extents, dark))
+        return _Look(grey, ink, dark := without_ghosts(extents, ink), _others(extents, dark))
 
-    def _in_pencil(self, seen: _Look) -> list[LineExtent]:
-        if (found := faint_writing(seen.ink, [*seen.dark, *seen.faint])) is None:
+    def _in_pencil(self, seen: _Look, has_rules: bool) -> list[LineExtent]:
+        ink = as_ink(without_rules(seen.grey, seen.dark)) if has_rules else seen.ink
+        if (found := faint_writing(ink, [*seen.dark, *seen.faint])) is None:
             return []
         ink, corner = found
         extents = (each for each in self._traced(ink) if each.length > _SHORTEST_PENCIL * each.height)

@@ -1,24 +1,29 @@
 """From the network's maps to lines."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 from scipy.ndimage import find_objects, uniform_filter1d
+from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from crnn.errors import InputError
-from crnn.layout.extents import LineExtent
+from crnn.layout.extents import SHORT, LineExtent
 from crnn.layout.settings import ASCENT, BASELINE, LEFT_END, MAP_STEP_PX, RIGHT_END
 
 MAX_FOUND_LINES = 4000
-_ON_A_BASELINE = 0.35  # the probability that a ridge must keep
+_ON_A_BASELINE, _ON_A_LIST = 0.35, 0.12  # the probability that a ridge must keep
 _SURE = 0.6  # and have on average
-_SURE_IF_ALONE = 0.5  # the sources leave many lone lines unmarked, so the network doubts them
-_SHORTEST = 0.3  # in the line's own heights, as a lone 1 is
+_SURE_IF_ALONE = 0.45  # the sources leave many lone lines unmarked, so the network doubts them
+_SHORTEST, _SHORTEST_IN_LIST = 0.5, 0.2  # in the line's own heights; the figure 1 is that narrow
 _CLOSE = 0.85  # as a line's accents and loops are to it, likewise
 _WIDEST_GAP = 2.0  # that is bridged, likewise
 _AN_END = 0.3
+_WIDEST_STEP = 4.5  # between a list's entries, likewise
+_FEWEST_ENTRIES = (3, 5)  # where they are half of a page's lines, and elsewhere
+_SHARE_OF_A_LIST = 0.3  # of a page's lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +34,21 @@ class _Ridge:
     y: np.ndarray
     values: np.ndarray  # [5, N]: probabilities, and the reach up and down
 
-    @property
+    @cached_property
     def height(self) -> float:
         return float(self.values[ASCENT:].sum(axis=0).mean())
 
     @property
     def sureness(self) -> float:
         return float(self.values[BASELINE].mean())
+
+    @property
+    def length(self) -> int:
+        return int(self.x[-1] - self.x[0]) + 1
+
+    @property
+    def is_short(self) -> bool:
+        return self.length < SHORT * self.height
 
     def is_close_to(self, other: "_Ridge") -> bool:
         if self.x[0] > other.x[-1] or self.x[-1] < other.x[0]:
@@ -53,23 +66,45 @@ class _Ridge:
 
 def traced(maps: np.ndarray, line_height_px: float) -> list[LineExtent]:
     """The lines in [5, H / 2, W / 2] maps, in pixels of the [H, W] image."""
-    ridges = _joined([part for ridge in _ridges(maps, line_height_px) for part in _cut_at_ends(ridge)])
-    ridges = [ridge for ridge in ridges if np.ptp(ridge.x) + 1 >= max(_SHORTEST * ridge.height, 2)]
+    ridges = _ridges(maps, line_height_px, _ON_A_BASELINE)
+    ridges = _joined([part for ridge in ridges for part in _cut_at_ends(ridge)])
+    ridges = [ridge for ridge in ridges if ridge.length >= max(_SHORTEST_IN_LIST * ridge.height, 2)]
     if len(ridges) > MAX_FOUND_LINES:
         raise InputError(f"it has more than the limit of {MAX_FOUND_LINES:,} lines on a page; cut it into parts")
+    listed = _in_lists(ridges)
+    if len(listed) > _SHARE_OF_A_LIST * len(ridges):  # its other entries may have been too doubtful to show
+        weak = (ridge for ridge in _ridges(maps, line_height_px, _ON_A_LIST) if ridge.is_short)
+        weak = (ridge for ridge in weak if ridge.length >= max(_SHORTEST_IN_LIST * ridge.height, 2))
+        ridges += [ridge for ridge in weak if not any(map(ridge.is_close_to, ridges))]
+        listed = _in_lists(ridges)
+    ridges = [ridge for ridge in ridges if ridge in listed or ridge.length >= _SHORTEST * ridge.height]
     sure = [ridge for ridge in ridges if ridge.sureness >= _SURE]
-    return [
-        _course(ridge)
-        for ridge in ridges
-        if ridge.sureness >= _SURE or (ridge.sureness >= _SURE_IF_ALONE and not any(map(ridge.is_close_to, sure)))
-    ]
+
+    def is_line(ridge: _Ridge) -> bool:
+        needed = _ON_A_LIST if ridge in listed else _SURE if ridge.is_short else _SURE_IF_ALONE
+        return ridge.sureness >= _SURE or (ridge.sureness >= needed and not any(map(ridge.is_close_to, sure)))
+
+    return [_course(ridge) for ridge in ridges if is_line(ridge)]
 
 
-def _ridges(maps: np.ndarray, line_height_px: float) -> list[_Ridge]:
+def _in_lists(ridges: list[_Ridge]) -> set[_Ridge]:
+    """The short ones that stand in a column with others. Alone, such a one may as well be a blot."""
+    short = [ridge for ridge in ridges if ridge.is_short]
+    fewest = np.clip(len(ridges) // 2, *_FEWEST_ENTRIES)
+    if len(short) < fewest:
+        return set()
+    left, right, y, height = np.array([(each.x[0], each.x[-1], each.y.mean(), each.height) for each in short]).T
+    steps = np.abs(y - y[:, None]) / height  # [N, N]
+    is_next = (left < right[:, None] + height / 2) & (right > left[:, None] - height / 2)
+    _, columns = connected_components(is_next & (steps > _CLOSE) & (steps < _WIDEST_STEP), directed=False)
+    return {ridge for ridge, count in zip(short, np.bincount(columns)[columns], strict=True) if count >= fewest}
+
+
+def _ridges(maps: np.ndarray, line_height_px: float, floor: float) -> list[_Ridge]:
     likely = expit(maps[BASELINE])
     smooth = cv2.GaussianBlur(likely, (5, 5), 1.0)
     # Only the crest counts, so that two lines whose bands touch stay two.
-    is_crest = (smooth >= cv2.dilate(smooth, np.ones((5, 1), np.uint8))) & (likely > _ON_A_BASELINE)
+    is_crest = (smooth >= cv2.dilate(smooth, np.ones((5, 1), np.uint8))) & (likely > floor)
     _, labels = cv2.connectedComponents(cv2.dilate(is_crest.astype(np.uint8), np.ones((2, 3), np.uint8)))
     labels *= is_crest
     ridges = []

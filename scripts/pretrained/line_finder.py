@@ -58,7 +58,7 @@ REMINDERS = (
     "ehri", "htromance-latin", "htromance-french", "htrogene-italian", "deeds",
 )  # fmt: skip
 REMINDING_PAGES, LIST_PAGES, LIST_WEIGHT = 50, 300, 18
-SECOND_SHARE = 0.75
+SECOND_SHARE = 0.4
 LIST_SETTINGS = {
     "trainer.accelerator": "cpu",
     "trainer.max_steps": 1000,

@@ -97,7 +97,7 @@ def test_show_through_is_counted_and_can_be_kept(cli, tmp_path):
 @pytest.mark.parametrize("cells", ["31 5 208 7 1 64 9 3 170 2", "Ed Bo Li Al Jo Vi Cy Mo Ty Lu"])
 def test_a_list_of_short_entries_loses_none(read, cells):
     image = ImageOps.expand(sheet(texts=cells.split()).image, (100, 50, 700, 500), 235)
-    assert len(read(image).lines) == 10
+    assert len(read(image).text.split()) == 10
 
 
 def test_gibberish_is_named_and_clear_writing_is_not(read, caplog):
