@@ -1,7 +1,7 @@
 """The one check of a settings dataclass, whether it came from a file, the command line or Python."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Real
@@ -35,6 +35,10 @@ def between(low: float, high: float) -> Rule:
 
 def whole(low: int, high: int) -> Rule:
     return number(f"a whole number from {low} to {high}", lambda n: isinstance(n, Integral) and low <= int(n) <= high)
+
+
+def one_of(choices: Sequence[str]) -> Rule:
+    return Rule(f"be one of {', '.join(choices)}", choices.__contains__)
 
 
 POSITIVE = number("positive and finite", lambda value: value > 0)

@@ -57,7 +57,7 @@ class LineCache:
     def __init__(self, samples: Sequence[Sample], preprocessing: Preprocessing) -> None:
         self.path = cache_folder("lines") / (_key(samples, preprocessing) + _SUFFIX)
         self._height_px = preprocessing.height_px
-        with _one_builder_if_possible(self.path.with_suffix(".lock")):
+        with one_builder_if_possible(self.path.with_suffix(".lock")):
             index = self._read_index() or self._build(samples, preprocessing)
         with suppress(OSError):  # another user's file
             self.path.touch()
@@ -172,7 +172,7 @@ def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preproces
 
 
 @contextmanager
-def _one_builder_if_possible(path: Path) -> Iterator[None]:
+def one_builder_if_possible(path: Path) -> Iterator[None]:
     """The lock only saves work. It may be missing, hold on one node alone, or be left over."""
     lock = FileLock(path)
     with suppress(OSError, NotImplementedError):

@@ -1,8 +1,9 @@
 """The training and validation lines of a corpus, prepared, and which of them can be trained on."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import chain, groupby
 
 from crnn.batching.cache import JoinedCache, LineCache
 from crnn.batching.mixing import drawn_lines, source_shares
@@ -27,16 +28,24 @@ logger = logging.getLogger(__name__)
 class Lines:
     """Lines are addressed by their position in `samples`."""
 
+    unlabelled: list[int] = []  # noqa: RUF012 (for pickles that lack them)
+    repeats_lines = False
+
     def __init__(
         self, corpus: Corpus, options: DataOptions, preprocessing: Preprocessing, text: TextNormalisation
     ) -> None:
         self._corpus, self._options, self.preprocessing, self.text = corpus, options, preprocessing, text
-        logger.info("%s", described_split(corpus, options, text))
-        self.samples = [line for line in corpus.samples if line.split in ("train", "valid")]
+        if corpus.samples:
+            logger.info("%s", described_split(corpus, options, text))
+        labelled = [line for line in corpus.samples if line.split in ("train", "valid")]
+        self.samples = labelled + corpus.unlabelled
         self.texts = [text.apply(sample.text or "") for sample in self.samples]
         self.has_sources = bool(corpus.parts)
-        runs = (list(run) for _, run in groupby(self.samples, lambda line: source_name(line.id)))
-        self.cache = JoinedCache(runs, preprocessing) if corpus.parts else LineCache(self.samples, preprocessing)
+        self.repeats_lines = bool(corpus.parts or corpus.unlabelled)  # within an epoch
+        runs = [list(run) for _, run in groupby(labelled, lambda line: self.has_sources and source_name(line.id))]
+        runs += filter(None, [corpus.unlabelled])
+        self.cache = JoinedCache(runs, preprocessing) if len(runs) > 1 else LineCache(self.samples, preprocessing)
+        self.unlabelled: list[int] = []
         self.train: list[int] = []
         self.skipped: list[Problem] = []
         for at, sample in enumerate(self.samples):
@@ -46,17 +55,25 @@ class Lines:
                     self.skipped.append(Problem(sample.id, reason))
                 else:
                     self.train.append(at)
-        if not self.train:
+            elif sample.split is None and at in self.cache.failures:
+                self.skipped.append(Problem(sample.id, self.cache.failures[at]))
+            elif sample.split is None and self.cache.rooms[at]:
+                self.unlabelled.append(at)
+        if not self.train and (corpus.split("train") or options.unlabelled is None):
             raise empty_training_split(corpus, options, self.skipped)
         report_skipped(self.skipped)
-        images = ((at, line) for at, line in enumerate(self.samples) if self.cache.rooms[at])
+        images = ((at, line) for at, line in enumerate(self.samples) if line.split and self.cache.rooms[at])
         report_problems(repeats((line, line.split or "", self.cache.digests[at]) for at, line in images))
         self.alphabet = Alphabet.from_texts(to_visual(self.texts[at]) for at in self.train)
         self.valid = [at for at, sample in enumerate(self.samples) if sample.split == "valid"]
-        if not self.valid:
+        if not self.valid and not corpus.unlabelled:
             logger.warning("There are too few lines to hold any out: validating on the training lines.")
             self.valid = self.train
         self._shares = source_shares(corpus, [self.samples[at] for at in self.train]) if corpus.parts else None
+
+    @property
+    def trainable(self) -> list[int]:
+        return self.train + self.unlabelled
 
     def of_epoch(self, seed: int, epoch: int) -> list[int]:
         """Each training line once, unless sources are mixed."""
@@ -70,8 +87,11 @@ class Lines:
 
     def with_provenance(self, model: ModelFile, seed: int, trained_on_before: Iterable[int]) -> ModelFile:
         labels = (label_digest(self.samples[at]) for at in self.train)
-        digests = [*labels, *self.cache.digests[self.train].tolist(), *trained_on_before]
-        return with_provenance(model, self._corpus, self._options, seed, digests, (self.texts[at] for at in self.train))
+        digests = [*labels, *self.cache.digests[self.trainable].tolist(), *trained_on_before]
+        # Unlabelled lines are read in the characters that the model has met.
+        met = model.header.provenance.get("character_counts", {}) if self.unlabelled else {}
+        texts = chain(Counter(met).elements(), (self.texts[at] for at in self.train))
+        return with_provenance(model, self._corpus, self._options, seed, digests, texts)
 
     def fingerprint(self) -> dict[str, list]:
         """Each id's split, text and image, to tell on resuming whether they are still the same."""

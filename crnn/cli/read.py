@@ -10,6 +10,7 @@ from crnn.cli.arguments import Parser, expanded
 from crnn.cli.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
 from crnn.formats.models.model_file import LATIN_SCRIPT, LINE_FINDER
+from crnn.text.languages import AUTO
 
 if TYPE_CHECKING:
     from crnn.corpora.scans import ScanFile
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument(
         "--all_lines", action="store_true", help="keep what is taken for show-through or scraps of the facing page"
     )
-    add_decoding_options(parser, with_alternatives=False)
+    add_decoding_options(parser, with_alternatives=False, language=AUTO)
     parsed = parser.parse(arguments)
     out = parsed.out and parsed.out.expanduser()
     form = parsed.format or ("pdf" if out and out.suffix.lower() == ".pdf" else "text")

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 _EPILOG = f"""--trainer.KEY goes to Lightning's Trainer, except {", ".join(MANAGED_TRAINER_KEYS)}, which crnn manages.
 --trainer.devices N trains on several GPUs. Defaults depend on the preset, the recipe and the config: --print_config
 shows them. For a baseline's settings, give its --kind or --config with --help."""
+_UNMEASURED = """No CER can be measured, because no transcribed line was held out. Compare a page's reading
+before and after, or transcribe some lines and give them as --data.root."""
 _SWITCHES = ("config", "resume", "print_config", "help")
 
 
@@ -147,9 +149,11 @@ def _print_result(run: "Run", config: TrainConfig) -> None:
             print(f"       {rates_phrase(before)}  before training, with {config.init}")
     if any(rates["cer"] > rates["before"]["cer"] for rates in run.metrics.values() if "cer" in rates.get("before", ())):
         print("\nTraining has not helped on all of these lines. Check the transcriptions, starting with suspects.html.")
+    if config.data.unlabelled is not None and not run.metrics:
+        print(f"\n{_UNMEASURED}")
     folder = shlex.quote(str(run.folder))
-    data = root_of(config.data.sources[0], config.data) if config.data.sources else str(config.data.root)
-    split = "" if "test" in run.metrics else " --split valid"
+    data = root_of(config.data.sources[0], config.data) if config.data.sources else config.data.root or "CORRECTED"
+    split = "" if "test" in run.metrics or not run.metrics else " --split valid"
     network = f" --network {config.model.network}" if config.model.network else ""
     print(f"\nModel: {run.folder / 'model.safetensors'}\nNext:")
     if is_finder or run.is_of_pages:

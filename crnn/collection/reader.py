@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 class PageReader:
     """Finds the lines on pages and transcribes them, as `crnn read` does."""
 
-    _all_lines = False  # for one that was pickled without it
+    _all_lines, _options = False, ReadingOptions()  # for one that was pickled without them
 
     def __init__(
         self,
@@ -45,11 +45,16 @@ class PageReader:
         device: str = "auto",
         *,
         all_lines: bool = False,
+        language: str | None = None,
     ) -> None:
-        """`all_lines` keeps what is taken for show-through, or for scraps of the facing page."""
-        self._all_lines = all_lines
+        """`all_lines` keeps what is taken for show-through, or for scraps of the facing page.
+
+        `language` is the code of a bundled language model, or auto.
+        """
+        self._all_lines, self._options = all_lines, ReadingOptions(language=language)
         self.recognizer = model if isinstance(model, Recognizer) else Recognizer.load(model, device)
         self.finder = finder if isinstance(finder, LineFinder) else LineFinder.load(finder, device)
+        self.recognizer.decoder_settings(self._options)  # refuses a language that does not fit
         header = self.recognizer.model.header
         counts = Counter(header.provenance.get("character_counts") or header.alphabet)
         self._right_to_left = is_right_to_left("".join(letter * -(-count // 100) for letter, count in counts.items()))
@@ -86,12 +91,12 @@ class PageReader:
         faults = (*read.page.faults, *[f"{called} is damaged, and a part of it is lost; copy it again"] * is_damaged)
         for fault in faults:
             logger.warning("%s", fault)
-        page = read.as_given(given.shape[1], len(given))
+        page = transcriber.in_language(read).as_given(given.shape[1], len(given))
         return replace(page, image_name=name, number=getattr(source, "number", None), faults=faults)
 
     def _pages_of(self, scan: ImageLike, index: int) -> Iterator[Page]:
         if not isinstance(scan, str | os.PathLike):
-            yield self.read_page(read_grey(scan), str(index), ReadingOptions())
+            yield self.read_page(read_grey(scan), str(index), self._options)
             return
         try:
             files = list(scan_files(Path(scan).expanduser()))
@@ -102,7 +107,7 @@ class PageReader:
                 if isinstance(file, Problem):
                     yield failed_page(file.id, file.reason)
                 else:
-                    yield from (self.read_page(page, str(file.path), ReadingOptions()) for page in file.pages)
+                    yield from (self.read_page(page, str(file.path), self._options) for page in file.pages)
         finally:
             close_pdf()
 

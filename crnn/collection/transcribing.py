@@ -18,7 +18,7 @@ from crnn.layout.rules import without_rules
 from crnn.memory import return_freed_memory
 from crnn.recognition.engines.ctc import CtcReader
 from crnn.recognition.recognizer import Recognizer
-from crnn.recognition.transcription import TextSpan, Transcription
+from crnn.recognition.transcription import Result, TextSpan, Transcription
 from crnn.recognition.xml_output import with_text
 
 _PROBE_CHARACTERS, _DECISIVE_GAIN = (40, 200), 0.15  # the second number only where the first leaves doubt
@@ -46,18 +46,27 @@ class Transcriber:
         pixels = without_rules(pixels, survey.lines) if survey.is_squared else pixels
         kept = [*survey.faint, *survey.scraps] if self.all_lines else self._legible(pixels, survey)
         page, _ = page_of([*survey.lines, *kept], survey.size, self.right_to_left)
-        pairs = list(zip(page.lines, self._transcriptions(pixels, map(_region, page.lines)), strict=True))
+        results = list(self._results(pixels, map(_region, page.lines)))
+        pairs = [(line, each.transcription) for line, each in zip(page.lines, results, strict=True)]
         pairs = [(line, each if each.text or each.error else self._guess(pixels, line, each)) for line, each in pairs]
-        lines = {line: with_text(line, transcription, np.eye(3)) for line, transcription in pairs}
         page = replace(
-            page,
-            regions=[replace(region, lines=[lines[line] for line in region.lines]) for region in page.regions],
+            page.with_lines([with_text(line, transcription, np.eye(3)) for line, transcription in pairs]),
             faults=tuple(f"{name}#{line.id}: {each.error}" for line, each in pairs if each.error),
             set_aside=len(survey.faint) + len(survey.scraps) - len(kept),
         )
-        read = TurnedPage(turns, survey, page)
+        read = TurnedPage(turns, survey, page, results)
         is_probed = self.has_confidences and read.characters and read.may_be_upside_down
         return replace(read, flip_gain=self._flip_gain(pixels, page)) if is_probed else read
+
+    def in_language(self, read: TurnedPage) -> TurnedPage:
+        """It comes last, since the way up is judged by the network alone. It never empties a line."""
+        lines = [
+            with_text(line, result.transcription, np.eye(3)) if result.transcription.text else line
+            for line, result in zip(
+                read.page.lines, self.recognizer.in_language(read.results, self.options), strict=True
+            )
+        ]
+        return replace(read, page=read.page.with_lines(lines))
 
     def _guess(self, pixels: np.ndarray, line: TextLine, empty: Transcription) -> Transcription:
         """A lone stroke such as 1 reads as nothing, where the finder has seen writing. Its next best text is kept."""
@@ -100,8 +109,11 @@ class Transcriber:
         return gain
 
     def _transcriptions(self, pixels: np.ndarray, regions: Iterable[Region]) -> Iterator[Transcription]:
-        samples = (Sample("", pixels, None, "", region) for region in regions)
-        return (result.transcription for result in self.recognizer.results(samples, self.options, quiet=True))
+        return (result.transcription for result in self._results(pixels, regions))
+
+    def _results(self, pixels: np.ndarray, regions: Iterable[Region]) -> Iterator[Result]:
+        options = self.recognizer.ctc.without_language(self.options) if self.has_confidences else self.options
+        return self.recognizer.results((Sample("", pixels, None, "", each) for each in regions), options, quiet=True)
 
 
 def _region(line: TextLine) -> Region:

@@ -9,6 +9,7 @@ import numpy as np
 from crnn.formats.pages.page import Page, TextLine
 from crnn.imaging.frames import Frame, mapped
 from crnn.layout.finder import Survey
+from crnn.recognition.transcription import Result
 
 _ROTATIONS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
 _EXIF_ORIENTATIONS, _DEGREES = (1, 6, 3, 8), (0, 90, 180, -90)  # by turns
@@ -28,6 +29,7 @@ class TurnedPage:
     turns: int
     survey: Survey
     page: Page
+    results: Sequence[Result]  # one for each of its lines
     flip_gain: float = -1.0  # in confidence, when some of its lines are read upside down, if they have been
 
     @property

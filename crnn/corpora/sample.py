@@ -1,6 +1,6 @@
 """The records that every corpus reader yields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -13,7 +13,8 @@ from crnn.corpora.source_settings import Source
 from crnn.errors import InputError
 from crnn.imaging.lines import PenTrace, Region
 from crnn.imaging.sources import ImageSource
-from crnn.setting_checks import check_settings
+from crnn.setting_checks import check_settings, one_of
+from crnn.text.languages import AUTO, LANGUAGE_CHOICES
 
 SPLITS = ("train", "valid", "test")
 
@@ -34,6 +35,13 @@ class Sample:
     def file(self) -> Path | None:
         """The one that holds its image."""
         return self.source.path if isinstance(self.source, ImageSource) else None
+
+    @property
+    def page(self) -> Hashable | None:
+        """What the lines that are cut from one page have in common."""
+        if self.on_page:
+            return self.on_page[0]
+        return self.source if self.region and isinstance(self.source, ImageSource) else None
 
     def untranscribed(self) -> "Sample":
         return replace(self, text=None)
@@ -64,6 +72,7 @@ class Corpus:
     is_published: bool = False  # such a corpus brings files for other levels and folds
     parts: dict[str, "Part"] = field(default_factory=dict)  # by name, where it joins several sources
     unit: str = "lines"  # or pages
+    unlabelled: list[Sample] = field(default_factory=list)  # further lines to train on, without text or split
 
     def used_files(self) -> set[Path]:
         return self.files | {absolute(file) for file in {sample.file for sample in self.samples} if file}
@@ -101,9 +110,13 @@ class DataOptions:
     """Take each image's text from its folder's name or its class; by default only for images of characters."""
     sources: tuple[Source, ...] = ()
     """Several corpora to train on, each with its root, weight and replacements."""
+    unlabelled: str | None = None
+    """Scans, PDFs, pages or lines to learn from without their texts. It needs init, and root may be left out."""
+    language: str = AUTO
+    """Whose bundled language model reads the unlabelled lines: a code such as en, auto or none."""
 
     def __post_init__(self) -> None:
-        check_settings(self)
+        check_settings(self, language=one_of(LANGUAGE_CHOICES))
         names = [source.name for source in self.sources]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two sources are called {twice[0]}. Give one of them a name")

@@ -1,7 +1,7 @@
 """The pages in the images, folders, zips and PDFs that a user names."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +21,7 @@ class ScanFile:
     pages: list[ImageFile]
 
 
-def scan_files(root: Path) -> Iterator[ScanFile | Problem]:
+def scan_files(root: Path, is_wanted: Callable[[Path], bool] = bool) -> Iterator[ScanFile | Problem]:
     """In the order of their names, with page 9 before page 10. Raises InputError if there is none."""
     if not storage.exists(root):
         raise InputError(f"{root} does not exist.")
@@ -32,6 +32,8 @@ def scan_files(root: Path) -> Iterator[ScanFile | Problem]:
     for path in found:
         if isinstance(path, Problem):
             yield path
+            continue
+        if not is_wanted(path):
             continue
         try:
             pages: list[ImageFile] = [*pages_in_pdf(path)] if is_pdf(path) else pages_in_image(path)

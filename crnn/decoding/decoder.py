@@ -11,9 +11,8 @@ from crnn.decoding.alignment import Trellis
 from crnn.decoding.beam import beam_search
 from crnn.decoding.best_path import best_path
 from crnn.decoding.lexicon import Lexicon
-from crnn.decoding.ngram import NgramModel
 from crnn.decoding.prefix_search import prefix_search, sections
-from crnn.decoding.prior import Hypothesis, Prior
+from crnn.decoding.prior import Hypothesis, LanguageModel, Prior
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 from crnn.text.alphabet import Alphabet
@@ -45,7 +44,7 @@ class DecoderSettings:
         """An option that only beam search has selects it, unless another decoder is named."""
         numbers = {key: getattr(options, key) for key in ("beam_width", "lm_weight", "insertion_bonus")}
         for_beam = [key for key, value in {**numbers, "lexicon": options.lexicon}.items() if value is not None]
-        for_beam += ["nbest"] if options.nbest > 1 else []
+        for_beam += ["nbest"] * (options.nbest > 1) + ["language"] * (options.language is not None)
         name = options.decoder or ("beam" if for_beam else self.name)
         if name != "beam":
             if for_beam:
@@ -63,6 +62,10 @@ class DecoderSettings:
         )
 
 
+# Chosen on the validation lines of modern hands, with the bundled recogniser.
+WITH_LANGUAGE = DecoderSettings("beam", lm_weight=0.5, insertion_bonus=1.1)
+
+
 class Decoder:
     """Turns [T, C] log-probabilities into the best texts."""
 
@@ -70,7 +73,7 @@ class Decoder:
         self,
         alphabet: Alphabet,
         settings: DecoderSettings,
-        lm: NgramModel | None = None,
+        lm: LanguageModel | None = None,
         lexicon: Lexicon | None = None,
     ) -> None:
         self.settings = settings

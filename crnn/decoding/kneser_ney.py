@@ -22,32 +22,51 @@ class _Level:
     counts: np.ndarray
 
 
-def estimate(texts: Iterable[str], alphabet: Alphabet, order: int) -> NgramModel:
-    """A model of normalised left-to-right lines, in which every label is possible after every text."""
+def estimate(texts: Iterable[str], alphabet: Alphabet, order: int, most_ngrams: int | None = None) -> NgramModel:
+    """A model of normalised left-to-right lines, in which every label is possible after every text.
+
+    With `most_ngrams`, those that say least are dropped and their counts go to the order below (Siivola et al. 2007).
+    """
     if order < 1:
         raise InputError(f"The order of a language model must be at least 1, not {order}.")
     stride = token_count(alphabet)
     levels = list(_counted(_tokens(texts, alphabet), alphabet, order))
-    size = 1 + sum(len(level.counts) for level in levels)
+    kept = _most_telling(levels, most_ngrams) if most_ngrams else [np.ones(len(each.counts), bool) for each in levels]
+    for level, above, is_kept in reversed(list(zip(levels, levels[1:], kept[1:], strict=False))):
+        # Below the top, an n-gram counts once for each token seen before it. Nothing precedes a line's start.
+        continuations = np.bincount(above.suffixes, np.where(is_kept, 1, above.counts), len(level.counts))
+        level.counts = np.where(continuations > 0, continuations.astype(np.int64), level.counts)
+    sizes = [int(each.sum()) for each in kept if each.any()]
+    size = 1 + sum(sizes)
     keys, suffixes = np.full(size, -1, dtype=np.int64), np.full(size, ROOT, dtype=np.int32)
-    log_probs, backoffs = np.zeros(size, dtype=np.float32), np.zeros(size - len(levels[-1].counts), dtype=np.float32)
+    log_probs, backoffs = np.zeros(size, dtype=np.float32), np.zeros(size - sizes[-1], dtype=np.float32)
 
     lower = np.array([1 / (stride - 1)])  # uniform over all tokens but the start
-    lower_start, start = 0, 1
-    while levels:
+    lower_kept, lower_start, start = np.ones(1, bool), 0, 1
+    for is_kept, count in zip(kept, sizes, strict=False):
         level = levels.pop(0)
-        if levels:
-            # Below the top, an n-gram counts once for each token seen before it. Nothing precedes a line's start.
-            continuations = np.bincount(levels[0].suffixes, minlength=len(level.counts))
-            level.counts = np.where(continuations > 0, continuations, level.counts)
-        probs, lower_weights = _interpolated(level, lower)
-        here = slice(start, start + len(probs))
-        keys[here] = (level.prefixes.astype(np.int64) + lower_start) * stride + level.tokens
-        suffixes[here] = level.suffixes + lower_start
-        log_probs[here] = np.log(probs)
-        backoffs[lower_start:start] = np.log(lower_weights)
-        lower, lower_start, start = probs, start, here.stop
+        probs, lower_weights = _interpolated(level, is_kept, lower)
+        here, lower_nodes = slice(start, start + count), lower_start + np.cumsum(lower_kept) - 1
+        keys[here] = lower_nodes[level.prefixes[is_kept]] * stride + level.tokens[is_kept]
+        suffixes[here] = lower_nodes[level.suffixes[is_kept]]
+        log_probs[here] = np.log(probs[is_kept])
+        backoffs[lower_start:start] = np.log(lower_weights[lower_kept])
+        lower, lower_kept, lower_start, start = probs, is_kept, start, here.stop
     return NgramModel(alphabet, keys, log_probs, suffixes, backoffs)
+
+
+def _most_telling(levels: list[_Level], count: int) -> list[np.ndarray]:
+    """For each level, which n-grams change the text's likelihood most. A kept one keeps its prefix and its suffix."""
+    shares = [each.counts / np.bincount(each.prefixes, each.counts)[each.prefixes] for each in levels]
+    worths = [np.full(len(levels[0].counts), np.inf)]
+    for level, own, lower in zip(levels[1:], shares[1:], shares, strict=False):
+        worths.append((level.counts - 1) * np.abs(np.log(own / lower[level.suffixes])))
+    for at in reversed(range(1, len(levels))):
+        for below in (levels[at].prefixes, levels[at].suffixes):
+            np.maximum.at(worths[at - 1], below, worths[at])
+    ranked = np.sort(np.concatenate(worths))[::-1]
+    least = ranked[max(count, len(worths[0]))] if len(ranked) > max(count, len(worths[0])) else -1
+    return [each > least for each in worths]
 
 
 def _tokens(texts: Iterable[str], alphabet: Alphabet) -> np.ndarray:
@@ -87,9 +106,9 @@ def _counted(tokens: np.ndarray, alphabet: Alphabet, order: int) -> Iterator[_Le
         yield _Level((keys // stride).astype(np.int32), (keys % stride).astype(np.int32), suffixes, counts)
 
 
-def _interpolated(level: _Level, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _interpolated(level: _Level, is_kept: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each n-gram's probability, and the weight that each context leaves to the order below."""
-    discounts = _discounts(level.counts)[np.minimum(level.counts, 3)]
+    discounts = np.where(is_kept, _discounts(level.counts)[np.minimum(level.counts, 3)], level.counts)
     totals = np.bincount(level.prefixes, level.counts, minlength=len(lower))
     freed = np.bincount(level.prefixes, discounts, minlength=len(lower))
     weights = np.divide(freed, totals, out=np.ones(len(lower)), where=totals > 0)

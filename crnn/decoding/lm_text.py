@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from crnn.text.direction import to_visual
 
 logger = logging.getLogger(__name__)
 
+_LINE = 60  # characters
 _DISTINCTIVE_WORDS = 5  # a shorter line occurs inside other text by chance
 
 
@@ -34,6 +36,11 @@ def training_texts(corpus: Corpus, files: Sequence[Path], header: Header, of_wor
             logger.warning("%s holds %d validation or test lines, which are left out.", path, leaked)
         texts += filter(None, pieces)
     return [to_visual(text) for text in texts if text]
+
+
+def as_lines(texts: Sequence[str]) -> list[str]:
+    """With paragraphs wrapped. From those alone, a model would expect every line to be a whole sentence."""
+    return [line for text in texts for line in (textwrap.wrap(text, _LINE) if len(text) > 2 * _LINE else [text])]
 
 
 def _without(held_out: set[str], rows: list[str]) -> Iterator[str | None]:

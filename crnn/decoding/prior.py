@@ -4,14 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 from crnn.decoding.lexicon import Lexicon
-from crnn.decoding.ngram import END, ROOT, NgramModel
+from crnn.decoding.ngram import END, ROOT
 
 State = Any  # the language model's; with a lexicon, paired with the lexicon's
-
-_CACHED_STEPS = 2**17
 
 
 @dataclass(frozen=True)
@@ -20,15 +18,37 @@ class Hypothesis:
     score: float  # the CTC log-likelihood plus the prior's score
 
 
+class LanguageModel(Protocol):
+    """Over an alphabet's labels."""
+
+    @property
+    def start(self) -> State: ...
+
+    def step(self, state: State, label: int) -> tuple[float, State]:
+        """The log-probability of `label`, or of END, and the state after it."""
+
+
+class Mixture:
+    """The mean of two models' probabilities."""
+
+    def __init__(self, first: LanguageModel, second: LanguageModel) -> None:
+        self._first, self._second, self.start = first, second, (first.start, second.start)
+
+    def step(self, state: State, label: int) -> tuple[float, State]:
+        (one, first), (other, second) = self._first.step(state[0], label), self._second.step(state[1], label)
+        return max(one, other) + math.log((1 + math.exp(-abs(one - other))) / 2), (first, second)
+
+
 class Prior:
     """Scores are logarithms, and -inf forbids a text. Without arguments, every text scores 0."""
 
     def __init__(
         self,
-        lm: NgramModel | None = None,
+        lm: LanguageModel | None = None,
         lm_weight: float = 1.0,
         insertion_bonus: float = 0.0,
         lexicon: Lexicon | None = None,
+        cached_steps: int = 2**17,
     ) -> None:
         self._lm = lm if lm_weight else None
         self.has_language_model = self._lm is not None
@@ -38,7 +58,7 @@ class Prior:
         lm_start = self._lm.start if self._lm else ROOT
         # A plain number is much quicker to look up than a pair, and look-ups are most of a search's time.
         self.start: State = (lm_start, Lexicon.start) if lexicon else lm_start
-        self.step = lru_cache(_CACHED_STEPS)(self._lexicon_step if lexicon else self._lm_step)
+        self.step = lru_cache(cached_steps)(self._lexicon_step if lexicon else self._lm_step)
 
     def _lm_step(self, state: State, label: int) -> tuple[float, State]:
         if self._lm is None:

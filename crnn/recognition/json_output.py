@@ -23,6 +23,7 @@ def json_row(result: Result) -> str:
     row = {
         "id": line.id,
         **placed(line),
+        "language": line.language,
         "image": image and str(image),
         "words": [placed(word) for word in line.words],
         "characters": [placed(character) for character in line.characters],

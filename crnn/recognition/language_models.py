@@ -10,7 +10,8 @@ from crnn.batching.loading import load_lines
 from crnn.corpora.detection import report_problems
 from crnn.corpora.sample import Problem, Sample
 from crnn.corpora.splits.provenance import label_digest, trained_on
-from crnn.decoding.decoder import Decoder, DecoderSettings
+from crnn.decoding.decoder import WITH_LANGUAGE, Decoder, DecoderSettings
+from crnn.decoding.kneser_ney import estimate
 from crnn.decoding.ngram import NgramModel
 from crnn.decoding.tuning import nats_per_character, tune
 from crnn.errors import InputError
@@ -22,11 +23,13 @@ from crnn.progress import track
 from crnn.recognition.engines.ctc import LM_PART
 from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.transcription import line_text
+from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
 
 logger = logging.getLogger(__name__)
 
 _TUNING_CHARACTERS = 25_000  # two numbers need no more, and each trial decodes them all
+_ENTROPY_CHARACTERS = 500_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,15 @@ def tuned(lm: NgramModel, recognizer: Recognizer, valid: Sequence[Sample], beam_
     entropy = nats_per_character(lm, [to_visual(reference) for reference in references])
     settings, cer = tune(cer_with, entropy, beam_width)
     return Tuning(settings, len(lines), float(np.exp(entropy)), cer_with(DecoderSettings()), cer, len(problems))
+
+
+def untuned(texts: Sequence[str], alphabet: Alphabet, order: int, beam_width: int) -> DecoderSettings:
+    """The bundled languages' weight, and a bonus at which a character of new text costs nothing on average."""
+    sample = texts[:: 1 + sum(map(len, texts)) // _ENTROPY_CHARACTERS]
+    known = max(1, len(sample) * 9 // 10)
+    entropy = nats_per_character(estimate(sample[:known], alphabet, order), sample[known:] or sample)
+    weight = WITH_LANGUAGE.lm_weight
+    return DecoderSettings("beam", beam_width, weight, round(weight * entropy, 2))
 
 
 def _readable(samples: Sequence[Sample], header: Header, problems: list[Problem]) -> Iterator[tuple[str, np.ndarray]]:

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,7 @@ from crnn.recognition.engines.onnx_network import OnnxNetwork
 from crnn.recognition.transcription import Result, Transcription, transcription_of
 from crnn.text.alphabet import Alphabet
 from crnn.text.direction import to_visual
+from crnn.text.languages import AUTO, LANGUAGES
 
 if TYPE_CHECKING:
     from crnn.evaluation.scores import Score
@@ -72,6 +73,7 @@ class Recognizer:
         insertion_bonus: float | None = None,
         tta: int = 0,
         tta_seed: int = 0,
+        language: str | None = None,
     ) -> list[Transcription]:
         """Transcribe line images, given as paths, PIL images or arrays.
 
@@ -79,20 +81,24 @@ class Recognizer:
         words; with `level="words"`, or a model of words, each image is read as one of its entries.
         A file that cannot be read is logged, and gives a transcription with empty text and `error` set.
         """
+        entries = self.lexicon_entries(lexicon)
         options = ReadingOptions(
-            nbest, self.lexicon_entries(lexicon), level, decoder, beam_width, lm_weight, insertion_bonus, tta, tta_seed
+            nbest, entries, level, decoder, beam_width, lm_weight, insertion_bonus, tta, tta_seed, language
         )
         return [result.transcription for result in self.results(samples_of_images(images), options)]
 
-    def evaluate(self, data: str | Path, split: str = "test", **data_options: Any) -> "Score":
+    def evaluate(
+        self, data: str | Path, split: str = "test", *, language: str | None = None, **data_options: Any
+    ) -> "Score":
         """What `crnn evaluate` measures. The options are `--data.*` keys, such as `fold`."""
         from crnn.recognition.analysis.evaluating import evaluate  # reading needs none of its libraries
 
         if not isinstance(data, str | os.PathLike):
             raise InputError(ONE_PATH)
+        options = ReadingOptions(language=language)
         corpus = read_corpus_for(self.model, str(data), data_options)
         report(corpus)
-        return evaluate(self, select_split(corpus, split), ReadingOptions(), split).score
+        return evaluate(self, select_split(corpus, split), options, split).score
 
     def align(self, image: ImageLike, text: str) -> Transcription:
         """Find the words and characters of a known `text` in its line image.
@@ -138,9 +144,10 @@ class Recognizer:
     def decoder_settings(self, options: ReadingOptions) -> dict[str, Any]:
         """What `options` and the model's defaults come to, as JSON values. Raises InputError if they do not fit."""
         kind = self.model.header.kind
+        of_networks = (*NETWORK_OPTIONS, *["language"] * (options.language in LANGUAGES))
         if isinstance(self.engine, CtcReader):
             settings = self.engine.decoder_settings(options)
-        elif given := [name for name in NETWORK_OPTIONS if getattr(options, name) != getattr(ReadingOptions, name)]:
+        elif given := [name for name in of_networks if getattr(options, name) != getattr(ReadingOptions, name)]:
             raise InputError(
                 f"--{given[0]} is for networks, and this model is of the kind {kind}. "
                 "It takes --nbest and --lexicon only."
@@ -156,6 +163,30 @@ class Recognizer:
     def results(self, samples: Iterable[Sample], options: ReadingOptions, quiet: bool = False) -> Iterator[Result]:
         """One result for each sample, in order, as they become ready. With `quiet`, the caller names the failures."""
         self.decoder_settings(options)  # refuses options that do not fit
+        results = self._in_chunks(samples, options, quiet)
+        if options.language != AUTO:
+            yield from results
+            return
+        for _, together in groupby(results, lambda result: result.sample.page or result.sample):
+            yield from self.in_language(list(together), options)
+
+    def in_language(self, results: Sequence[Result], options: ReadingOptions) -> list[Result]:
+        """The lines of one page, decoded again with the language of `options`, which `auto` chooses for them all."""
+        if not isinstance(self.engine, CtcReader):
+            return list(results)
+        readings = self.engine.in_language([each.reading or Reading("", 0.0) for each in results], options)
+        return [
+            replace(
+                each,
+                transcription=transcription_of(each.sample.id, reading, each.line, self.model.header),
+                reading=reading,
+            )
+            if each.line is not None and reading is not each.reading
+            else each
+            for each, reading in zip(results, readings, strict=True)
+        ]
+
+    def _in_chunks(self, samples: Iterable[Sample], options: ReadingOptions, quiet: bool) -> Iterator[Result]:
         remaining = iter(samples)
         reader = LineReader()
         earlier: Iterable[Result] = ()
@@ -187,7 +218,10 @@ class Recognizer:
             if isinstance(line, Problem):
                 result = Result(sample, None, Transcription(sample.id, "", 0.0, error=line.reason))
             else:
-                result = Result(sample, line, transcription_of(sample.id, next(readings), line, self.model.header))
+                reading = next(readings)
+                result = Result(
+                    sample, line, transcription_of(sample.id, reading, line, self.model.header), reading=reading
+                )
             if result.transcription.error and not quiet:
                 logger.warning("%s: %s", sample.id, result.transcription.error)
             yield result

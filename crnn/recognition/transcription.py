@@ -38,6 +38,7 @@ class Transcription:
     alternatives: tuple[Alternative, ...] = ()
     rejected: bool = False
     error: str | None = None  # why the image could not be read; the text is then empty
+    language: str | None = None  # the code of the bundled language model that it was read with
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Result:
     line: Prepared | None  # None where the image could not be read
     transcription: Transcription
     placement: Placement | None = None  # of the coordinates of its ALTO or PAGE file
+    reading: Reading | None = None  # what the transcription was made from
 
 
 def line_text(visual: str, normalisation: TextNormalisation) -> str:
@@ -81,6 +83,7 @@ def transcription_of(line_id: str, reading: Reading, line: Prepared, header: Hea
         alternatives,
         reading.rejected,
         reading.error,
+        reading.language,
     )
 
 

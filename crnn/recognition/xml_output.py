@@ -138,7 +138,14 @@ def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray)
         return (box and box_around([mapped(corners(box), to_file)])) or line.box or (0, 0, 0, 0)
 
     words = tuple(Word(word.text, word.confidence, placed(word.box)) for word in transcription.words)
-    return replace(line, text=transcription.text, confidence=transcription.confidence, words=words, is_unchecked=True)
+    return replace(
+        line,
+        text=transcription.text,
+        confidence=transcription.confidence,
+        words=words,
+        is_unchecked=True,
+        language=transcription.language,
+    )
 
 
 def _in_pixels(document: Document, results: list[Result]) -> Page:

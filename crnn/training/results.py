@@ -14,7 +14,7 @@ from crnn.evaluation.analysis import scores_by_source
 from crnn.evaluation.baseline_matching import LineCounts
 from crnn.evaluation.report.page import write_suspects_page
 from crnn.evaluation.scores import Score
-from crnn.formats.models.model_file import model_path
+from crnn.formats.models.model_file import model_path, read_model_file
 from crnn.layout.evaluating import evaluate_finder
 from crnn.layout.finder import LineFinder
 from crnn.progress import track
@@ -22,6 +22,7 @@ from crnn.recognition.analysis.evaluating import Evaluation, evaluate
 from crnn.recognition.analysis.reporting import shown_suspects
 from crnn.recognition.analysis.suspects import SUSPECTS_NAME, ranked_suspects, write_suspects
 from crnn.recognition.recognizer import Recognizer
+from crnn.text.normalisation import TextNormalisation
 from crnn.training.loop.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def recognizer_metrics(
             if corpus.parts:
                 metrics[split]["sources"] = _by_source(samples, scored)
             if start:
-                before = Score.between(scored.references, _readings(start, scored.samples, recognizer))
+                before = score_of_start(start, scored.samples, recognizer.model.header.text)
                 metrics[split]["before"] = {"cer": before.cer, "wer": before.wer}
             texts = (line.text for line in scored.transcriptions)
             examples = list(zip(scored.references[:_EXAMPLE_COUNT], texts, strict=False))
@@ -73,20 +74,21 @@ def finder_metrics(finder: LineFinder, corpus: Corpus, init: str | None, device:
     return metrics
 
 
-def _still_exists(init: str) -> bool:
+def _still_exists(init: str, loss: str = "The score before training is not measured.") -> bool:
     """A resumed run does not need it."""
     try:
         return bool(model_path(init))
     except InputError as error:
-        logger.warning("The score before training is not measured. %s", error)
+        logger.warning("%s %s", loss, error)
         return False
 
 
-def _readings(start: Recognizer, samples: Sequence[Sample], trained: Recognizer) -> list[str]:
+def score_of_start(start: Recognizer, samples: Sequence[Sample], text: TextNormalisation) -> Score:
     """By best path and in the same text form as the trained model's, so that the two compare."""
     results = start.results(samples, ReadingOptions(decoder="best_path"))
     results = track(results, "Reading with the starting model", len(samples))
-    return [trained.model.header.text.apply(result.transcription.text) for result in results]
+    readings = [text.apply(result.transcription.text) for result in results]
+    return Score.between([text.apply(sample.text or "") for sample in samples], readings)
 
 
 def _by_source(samples: Sequence[Sample], scored: Evaluation) -> dict[str, dict[str, float]]:
@@ -94,6 +96,19 @@ def _by_source(samples: Sequence[Sample], scored: Evaluation) -> dict[str, dict[
     scores = scores_by_source(zip((line.id for line in samples), scored.references, texts, strict=True))
     counts = Counter(source_name(line.id) for line in samples)
     return {name: {"cer": score.cer, "wer": score.wer, "lines": counts[name]} for name, score in scores.items()}
+
+
+def retain_characters(init: str, lines: Lines, folder: RunFolder, device: str) -> None:
+    """From the best checkpoint, so that a run which is given more time does not mix a mixture."""
+    from crnn.training.lines.retention import may_forget, retained  # both import torch
+    from crnn.training.loop.checkpoints import model_in_checkpoint
+
+    if (
+        may_forget(lines)
+        and folder.best_checkpoint.is_file()
+        and _still_exists(init, "What these lines lack may be forgotten.")
+    ):
+        retained(model_in_checkpoint(folder.best_checkpoint), read_model_file(init), lines, device).save(folder.model)
 
 
 def record_suspects(recognizer: Recognizer, lines: Lines, folder: RunFolder) -> None:

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 from crnn.corpora.for_training import empty_training_split
 from crnn.corpora.pages.true_pages import read_page_corpus
+from crnn.corpora.sample import Corpus
 from crnn.corpora.sources import read_for_training, root_of
 from crnn.errors import InputError
 from crnn.evaluation.summary import RATE_NAMES
-from crnn.formats.models.model_file import FINDER_KIND
+from crnn.formats.models.model_file import FINDER_KIND, ModelFile
 from crnn.layout.finder import LineFinder
 from crnn.recognition.recognizer import Recognizer
 from crnn.training.lines import fine_tuning
 from crnn.training.lines.own_parts import require_named_network, with_own_parts
 from crnn.training.loop.run_folder import RunFolder, is_main_process
-from crnn.training.results import finder_metrics, recognizer_metrics, record_suspects
+from crnn.training.results import finder_metrics, recognizer_metrics, record_suspects, retain_characters
 from crnn.training.settings.config import BASELINE_KINDS, Budget, TrainConfig
 from crnn.training.settings.config_files import require_same_config, with_batches_as_begun
 
@@ -70,14 +71,9 @@ def train(
     if folder.config.is_file():
         config = with_batches_as_begun(config, folder)
         require_same_config(config, folder)
-    if config.kind == FINDER_KIND:
-        corpus = read_for_training(config.data, sparing=start is not None, reader=read_page_corpus)
-    else:
-        # The nearest-neighbour baselines tune nothing, and their published figures use all training data.
-        corpus = read_for_training(config.data, config.kind in ("crnn", "hmm"), fine_tuning.applies(config, start))
-    if not corpus.split("train"):
-        raise empty_training_split(corpus, config.data, [])
-    for root in [root_of(source, config.data) for source in config.data.sources] or [str(config.data.root)]:
+    corpus = _labelled(config, start)
+    roots = [root_of(source, config.data) for source in config.data.sources] or [config.data.root or ""]
+    for root in filter(None, (*roots, config.data.unlabelled)):
         folder.refuse_inside(root)
 
     with ExitStack() as until_the_end:
@@ -94,10 +90,14 @@ def train(
         else:
             from crnn.training.lines.line_task import LineTask
             from crnn.training.loop.fitting import fit_network
+            from crnn.training.unlabelled.task import UnlabelledTask
 
-            new_task = partial(LineTask, network=network, transform=augmentation)
+            kind: Any = LineTask if config.data.unlabelled is None else partial(UnlabelledTask, folder=folder)
+            new_task = partial(kind, network=network, transform=augmentation)
             device, task = fit_network(new_task, config, corpus, folder, until_the_end, callbacks, loggers)
             lines = task.data.lines
+            if is_main_process() and fine_tuning.applies(config, start) and not lines.unlabelled:
+                retain_characters(str(config.init), lines, folder, device)
         if not is_main_process():
             return Run(folder.path, {}, [])
 
@@ -109,7 +109,7 @@ def train(
             recognizer = Recognizer.load(folder.model, device, network)
             metrics, examples = recognizer_metrics(recognizer, corpus, config.init, device, network)
             folder.record_metrics(metrics)
-            if lines and config.check_labels:
+            if lines and lines.train and config.check_labels:
                 record_suspects(recognizer, lines, folder)
     rates = {f"best/{split}_{name}": own[name] for split, own in metrics.items() for name in RATE_NAMES if name in own}
     if config.kind not in BASELINE_KINDS:
@@ -119,4 +119,19 @@ def train(
     for each in loggers:
         each.log_metrics(rates)
         each.finalize("success")
-    return Run(folder.path, metrics, examples, any(sample.on_page for sample in corpus.samples))
+    is_of_pages = any(sample.page for sample in (lines or corpus).samples)
+    return Run(folder.path, metrics, examples, is_of_pages)
+
+
+def _labelled(config: TrainConfig, start: ModelFile | None) -> Corpus:
+    data = config.data
+    if data.unlabelled is not None and data.root is None and not data.sources:
+        return Corpus("unlabelled", [])
+    if config.kind == FINDER_KIND:
+        corpus = read_for_training(data, sparing=start is not None, reader=read_page_corpus)
+    else:
+        # The nearest-neighbour baselines tune nothing, and their published figures use all training data.
+        corpus = read_for_training(data, config.kind in ("crnn", "hmm"), fine_tuning.applies(config, start))
+    if not corpus.split("train") and not (data.unlabelled is not None and corpus.samples):
+        raise empty_training_split(corpus, data, [])
+    return corpus

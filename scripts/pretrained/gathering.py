@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
+from collections.abc import Container
 from pathlib import Path
 
 from crnn import InputError
@@ -20,9 +21,10 @@ def table(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(stream, delimiter="\t"))
 
 
-def gather_corpora(folder: Path) -> None:
-    for corpus in table("corpora.tsv"):
-        if not (folder / corpus["name"]).exists():
+def gather(table_name: str, folder: Path, names: Container[str] | None = None) -> None:
+    """The table's repositories, or those of `names`, each in a folder of its name."""
+    for corpus in table(table_name):
+        if (names is None or corpus["name"] in names) and not (folder / corpus["name"]).exists():
             address = f"https://github.com/{corpus['repository']}.git"
             check_out(address, corpus["commit"], corpus["paths"].split("|"), folder / corpus["name"])
 

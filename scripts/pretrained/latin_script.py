@@ -24,7 +24,7 @@ from crnn.formats.records import plain
 from crnn.training import load_config
 from crnn.training.settings.config import TrainConfig
 from scripts.pretrained.bundling import bundle, train_in_own_process
-from scripts.pretrained.gathering import gather_corpora, gather_faces
+from scripts.pretrained.gathering import gather, gather_faces
 from scripts.pretrained.proofreading import proofs_of
 from scripts.pretrained.rendering import in_fonts, is_rendered, render
 from scripts.pretrained.splicing import Splicer, WrittenLine
@@ -71,7 +71,7 @@ def main() -> None:
     work, validation = arguments.work.resolve(), arguments.validation
     first, long = work / "first", work / "long"
     try:
-        gather_corpora(work / "corpora")
+        gather("corpora.tsv", work / "corpora")
         if not (first / "metrics.json").exists():
             (work / "corpora" / WRONG_LABELS_NAME).touch()
             generate(work, *FIRST_WEIGHTS)

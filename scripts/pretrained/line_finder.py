@@ -17,7 +17,7 @@ from crnn.formats.models.model_file import LINE_FINDER, read_model_file
 from crnn.training import load_config
 from scripts.measuring import spread
 from scripts.pretrained.bundling import bundle, train_in_own_process
-from scripts.pretrained.gathering import gather_corpora, gather_faces
+from scripts.pretrained.gathering import gather, gather_faces
 from scripts.pretrained.lists import write_pages
 
 # By how many layouts each has. The hands and the held-out corpora are the recogniser's.
@@ -107,7 +107,7 @@ def main() -> None:
     try:
         root = {"data.root": work / "corpora"}
         if parsed.start is None:
-            gather_corpora(work / "corpora")
+            gather("corpora.tsv", work / "corpora")
             first = {"data.sources": sources(), **SETTINGS}
             train_in_own_process(load_config("line_finder", root | first), work / "finder")
         second = {"data.sources": sources_with_lists(work), "init": parsed.start or work / "finder", **LIST_SETTINGS}

@@ -12,7 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
+from pytorch_lightning import Callback
 
+import crnn.training
 from crnn import Recognizer
 from crnn.batching.cache import LineCache
 from crnn.batching.loading import LineReader
@@ -196,3 +198,25 @@ def test_the_work_is_also_done_in_a_fork_and_after_the_main_thread_has_ended(tin
     command = [sys.executable, "-c", ELSEWHERE, tiny_model, line_folder / "00.png", line_folder / "01.png"]
     rows = subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, timeout=200).splitlines()
     assert rows == [rows[0]] * 3
+
+
+@pytest.mark.parametrize(
+    ("cells", "precision", "expected"), [(8, "bf16-mixed", 2), (8, "32-true", 4), (700, "bf16-mixed", 4)]
+)
+def test_a_small_network_in_bfloat16_trains_on_half_of_the_threads(
+    cells, precision, expected, threads, micro_config, line_folder, tmp_path
+):
+    class Counter(Callback):
+        def on_train_epoch_start(self, *_):
+            seen.append(torch.get_num_threads())
+            raise RuntimeError("counted")
+
+    seen = []
+    threads(4)
+    settings = {"data.root": line_folder, "out": tmp_path / "run", "model.stack.cells": cells}
+    config = crnn.training.load_config(
+        micro_config, settings | {"trainer.precision": precision, "trainer.accelerator": "cpu"}
+    )
+    with pytest.raises(RuntimeError, match="counted"):
+        crnn.training.train(config, callbacks=[Counter()])
+    assert (seen, torch.get_num_threads()) == ([expected], 4)

@@ -13,6 +13,7 @@ from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 
 _NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
 _SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"  # the first whose baselines are paths
+_WITH_LANGUAGES = ("ns-v3#", "ns-v4#")  # ALTO 2.0 allows a line none
 
 
 def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
@@ -58,6 +59,8 @@ def _set_place(element: etree._Element, box: Box | None, polygon: np.ndarray | N
 
 
 def _set_text(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
+    if line.language and (etree.QName(element).namespace or "").endswith(_WITH_LANGUAGES):
+        element.set("LANG", line.language)
     hyphen = element.find("{*}HYP")
     etree.strip_elements(element, "{*}String", "{*}SP", "{*}HYP")
     for number, word in enumerate(line.words):

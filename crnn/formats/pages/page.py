@@ -1,5 +1,6 @@
 """The one record of a page, which ALTO and PAGE files and the line finder give, and the writers take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,6 +30,7 @@ class TextLine:
     text_index: int | None = None  # PAGE's rank of the text among several readings
     words: tuple[Word, ...] = ()  # of a recognised text
     is_unchecked: bool = False  # its text is crnn's own reading, as that was written
+    language: str | None = None  # the code of the bundled language model that it was read with
 
     def moved(self, matrix: np.ndarray) -> "TextLine":
         """Through a [3, 3] map that takes boxes to boxes: a stretch, or quarter turns."""
@@ -70,3 +72,8 @@ class Page:
         """In reading order, with an empty row between two regions."""
         regions = ("\n".join(line.text for line in region.lines if line.text) for region in self.regions)
         return "\n\n".join(filter(None, regions))
+
+    def with_lines(self, lines: Sequence[TextLine]) -> "Page":
+        """With one of `lines` in the place of each of its own."""
+        new = dict(zip(self.lines, lines, strict=True))
+        return replace(self, regions=[replace(each, lines=[new[line] for line in each.lines]) for each in self.regions])

@@ -14,6 +14,7 @@ from crnn.formats.pages.page import Page, TextLine
 from crnn.formats.pages.page_xml import text_of
 from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 from crnn.imaging.cutting import corners
+from crnn.text.languages import LANGUAGES
 
 NAMESPACE_2013, _NAMESPACE = (f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{y}-07-15" for y in (2013, 2019))
 _AFTER_THE_TEXT = ("{*}TextStyle", "{*}UserDefined", "{*}Labels")  # in the schema's order
@@ -79,6 +80,8 @@ def _outline(line: TextLine) -> np.ndarray:
 
 
 def _set_line(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
+    if line.language and (etree.QName(element).namespace or "") >= NAMESPACE_2013:  # they end in their date
+        element.set("primaryLanguage", LANGUAGES[line.language])
     reading = _set_text(element, line.text or "", line.confidence)
     for number, word in enumerate(line.words, start=1):
         mark = mark_of(xml_text(line.text or "")) if line.is_unchecked and number == 1 else ""

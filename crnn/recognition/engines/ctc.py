@@ -1,6 +1,7 @@
 """A network and a decoder as a reader of lines."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +9,13 @@ import numpy as np
 
 from crnn.decoding.alignment import align
 from crnn.decoding.best_path import Emission, best_path
-from crnn.decoding.decoder import Decoder, DecoderSettings
+from crnn.decoding.decoder import WITH_LANGUAGE, Decoder, DecoderSettings
+from crnn.decoding.languages.choice import LanguageChoice
+from crnn.decoding.languages.packed import bundled_language
+from crnn.decoding.languages.spelling import Respelt, writes_latin_script
 from crnn.decoding.lexicon import Lexicon
 from crnn.decoding.ngram import NgramModel
+from crnn.decoding.prior import LanguageModel, Mixture
 from crnn.decoding.readings import Alternative, Reading, ReadingOptions, Span
 from crnn.errors import InputError
 from crnn.formats.models.model_file import ModelFile
@@ -18,9 +23,11 @@ from crnn.formats.records import build
 from crnn.imaging.lines import Prepared, PreparedLine
 from crnn.recognition.engines.networks import Network, frame_log_probs, started_log_probs
 from crnn.text.alphabet import BLANK, Alphabet
+from crnn.text.languages import AUTO, LANGUAGES, NONE
 
 LM_PART = "lm"
 _DISTORTION = "compact"
+_KEPT_DECODERS = 4
 
 
 class CtcReader:
@@ -32,10 +39,12 @@ class CtcReader:
         self._letter_px = self._preprocessing.height_px * self._preprocessing.width_scale / 2
         stored = model.header.decoder
         self._defaults = build(DecoderSettings, stored, "The model's decoder") if stored else DecoderSettings()
-        self._latest: tuple[ReadingOptions, Decoder] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_decoders", "_choice")}
 
     def read(self, inputs: Sequence[Prepared], options: ReadingOptions) -> Iterator[Reading]:
-        """The network starts at once, and lines are decoded as they are asked for."""
+        """The network starts at once, and lines are decoded as they are asked for. `auto` is left to `in_language`."""
         decoder = self._decoder(options)
         readings = [Reading("", 0.0, error="a network cannot read pen traces")] * len(inputs)
         inked = {}
@@ -48,9 +57,30 @@ class CtcReader:
         lines = list(inked.values())
         copies = self._with_copies(lines, started_log_probs(self.network, lines), options)
         return (
-            self._decoded(next(copies), decoder, options.nbest) if index in inked else reading
+            self._decoded(next(copies), decoder, options) if index in inked else reading
             for index, reading in enumerate(readings)
         )
+
+    def in_language(self, readings: Sequence[Reading], options: ReadingOptions) -> list[Reading]:
+        """Lines that belong together, decoded again with the language of `options`. `auto` chooses one, or none."""
+        code = options.language
+        if code == AUTO and self._takes_a_language(options):
+            code = self._choice.of([reading.frames[0] for reading in readings if reading.frames])
+        if code not in LANGUAGES:
+            return list(readings)
+        decoder = self._decoder(options := replace(options, language=code))
+        return [self._decoded(each.frames, decoder, options) if each.frames else each for each in readings]
+
+    def without_language(self, options: ReadingOptions) -> ReadingOptions:
+        has_lm = options.language in (None, NONE) or self._model.part(LM_PART)
+        return replace(options, language=None, lm_weight=options.lm_weight if has_lm else None)
+
+    def _takes_a_language(self, options: ReadingOptions) -> bool:
+        return options.decoder in (None, "beam") and options.lm_weight != 0 and writes_latin_script(self.alphabet)
+
+    @cached_property
+    def _choice(self) -> LanguageChoice:
+        return LanguageChoice(self.alphabet)
 
     def _with_copies(
         self, lines: Sequence[np.ndarray], originals: Iterable[np.ndarray], options: ReadingOptions
@@ -79,12 +109,18 @@ class CtcReader:
         in_force: dict[str, Any] = {"name": settings.name}
         if settings.name == "beam":
             in_force["beam_width"] = settings.beam_width
+        if settings.lm_weight and (self._defaults.lm_weight or options.language not in LANGUAGES):
+            in_force["lm_order"] = self._lm.order
         if settings.lm_weight:
-            in_force |= {"lm_order": self._lm.order, "lm_weight": settings.lm_weight}
+            in_force["lm_weight"] = settings.lm_weight
         if decoder.insertion_bonus:
             in_force["insertion_bonus"] = decoder.insertion_bonus
         if options.lexicon is not None:
             in_force["single_entry"] = self.reads_words(options.level)
+        if options.language == AUTO and self._takes_a_language(options):
+            in_force = in_force | {"name": "beam", "language": AUTO}
+        elif options.language in LANGUAGES:
+            in_force["language"] = options.language
         if options.tta:
             in_force |= {"tta": int(options.tta), "tta_seed": int(options.tta_seed)}
         return in_force
@@ -98,30 +134,51 @@ class CtcReader:
     def _lm(self) -> NgramModel:
         tensors = self._model.part(LM_PART)
         if not tensors:
-            raise InputError("The model has no language model for --lm_weight to weigh. `crnn lm` adds one.")
+            raise InputError(
+                "The model has no language model for --lm_weight to weigh. Give --language, or add one with `crnn lm`."
+            )
         return NgramModel.from_tensors(tensors, self.alphabet)
 
-    def _decoder(self, options: ReadingOptions) -> Decoder:
-        """The latest is kept, for its lexicon and for the language model's scores that it has looked up."""
-        latest = self._latest
-        if latest is None or latest[0] != options:
-            settings = self._defaults.overridden(options)
-            lexicon = None
-            if options.lexicon is not None:
-                lexicon = Lexicon(options.lexicon, self.alphabet, self.reads_words(options.level))
-            lm = self._lm if settings.lm_weight else None
-            latest = self._latest = options, Decoder(self.alphabet, settings, lm, lexicon)
-        return latest[1]
+    @cached_property
+    def _decoders(self) -> dict[ReadingOptions, Decoder]:
+        """The latest are kept, for their lexicon and for the language model's scores that they have looked up."""
+        return {}
 
-    def _decoded(self, copies: list[np.ndarray], decoder: Decoder, nbest: int) -> Reading:
+    def _decoder(self, options: ReadingOptions) -> Decoder:
+        options = options if options.language in LANGUAGES else self.without_language(options)
+        decoder = self._decoders.pop(options, None) or self._new_decoder(options)
+        self._decoders[options] = decoder
+        for stale in list(self._decoders)[:-_KEPT_DECODERS]:
+            self._decoders.pop(stale, None)
+        return decoder
+
+    def _new_decoder(self, options: ReadingOptions) -> Decoder:
+        lexicon = None
+        if options.lexicon is not None:
+            lexicon = Lexicon(options.lexicon, self.alphabet, self.reads_words(options.level))
+        if options.language is None:
+            settings = self._defaults.overridden(options)
+            return Decoder(self.alphabet, settings, self._lm if settings.lm_weight else None, lexicon)
+        if not writes_latin_script(self.alphabet):
+            raise InputError("--language is for models of the Latin script, and this one has another. Leave it out.")
+        lm: LanguageModel = Respelt(bundled_language(options.language), self.alphabet)
+        if self._defaults.lm_weight:
+            return Decoder(self.alphabet, self._defaults.overridden(options), Mixture(self._lm, lm), lexicon)
+        return Decoder(self.alphabet, WITH_LANGUAGE.overridden(options), lm, lexicon)
+
+    def _decoded(self, copies: Sequence[np.ndarray], decoder: Decoder, options: ReadingOptions) -> Reading:
         log_probs = copies[0]
         if decoder.settings.name == "best_path" and len(copies) == 1:
-            return self._reading(best_path(log_probs), log_probs)  # its path is its alignment
-        hypotheses = decoder.decode_copies(copies, nbest)
-        if not hypotheses:
+            reading = self._reading(best_path(log_probs), log_probs)  # its path is its alignment
+        elif hypotheses := decoder.decode_copies(copies, options.nbest):
+            alternatives = [Alternative(self.alphabet.decode(each.labels), each.score) for each in hypotheses]
+            reading = self._reading(
+                align(log_probs, hypotheses[0].labels), log_probs, alternatives * (options.nbest > 1)
+            )
+        else:
             return Reading("", 0.0, error="the image is too narrow for every entry of the lexicon")
-        alternatives = [Alternative(self.alphabet.decode(each.labels), each.score) for each in hypotheses]
-        return self._reading(align(log_probs, hypotheses[0].labels), log_probs, alternatives if nbest > 1 else ())
+        language = options.language if options.language in LANGUAGES else None
+        return replace(reading, language=language, frames=tuple(copies))
 
     def _reading(
         self, emissions: list[Emission], log_probs: np.ndarray, alternatives: Sequence[Alternative] = ()

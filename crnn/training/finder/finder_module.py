@@ -14,6 +14,7 @@ from crnn.layout.network import FinderNetwork
 from crnn.layout.settings import ASCENT, BASELINE, LEFT_END
 from crnn.training.finder.finder_data import CropBatch, PageBatch
 from crnn.training.loop.base_module import NetworkModule
+from crnn.training.loop.samplers import of_all_ranks
 from crnn.training.settings.config import OptimizerConfig
 
 _REACH_WEIGHT = 0.5
@@ -65,7 +66,7 @@ class FinderModule(NetworkModule):
 
     def on_validation_epoch_end(self) -> None:
         by_source = defaultdict(list)
-        for page_id, counts in sorted(self._of_all_ranks(self._counts).items()):
+        for page_id, counts in sorted(of_all_ranks(self._counts).items()):
             by_source[source_name(page_id)].append(counts)
         totals = {name: LineCounts.total(pages) for name, pages in by_source.items()}
         self.rates = LineCounts.total(totals.values()).rates()

@@ -25,12 +25,13 @@ from crnn.training.settings.config import Budget, Plan, TrainConfig
 logger = logging.getLogger(__name__)
 
 _STEPS_FOR_A_PAGE = 30  # in adapting a finder
-_FEWEST_TO_CHOOSE_BY = 5  # validation pages
+FEWEST_TO_CHOOSE_BY = 5  # validation pages
 
 
 class FinderTask:
     """A `Task` of `fitting`."""
 
+    callbacks = ()
     unit = "crops"
 
     def __init__(self, config: TrainConfig, corpus: Corpus) -> None:
@@ -43,6 +44,9 @@ class FinderTask:
     @property
     def skipped(self) -> list[Problem]:
         return self.data.skipped
+
+    def figures(self) -> dict[str, float]:
+        return {}
 
     def fingerprint(self) -> dict[str, list]:
         return self.data.fingerprint()
@@ -69,7 +73,7 @@ class FinderTask:
         if budget == Budget() and is_annealed:
             adapting = min(max(_STEPS_FOR_A_PAGE * len(self.data.train), 200), 2000)
             budget = Budget(steps=8000 if config.init is None else adapting)
-        return Plan(budget, keeps_last=is_annealed and len(self.data.corpus.split("valid")) < _FEWEST_TO_CHOOSE_BY)
+        return Plan(budget, keeps_last=is_annealed and len(self.data.corpus.split("valid")) < FEWEST_TO_CHOOSE_BY)
 
     def described(self, module: Any) -> str:
         return f"{len(self.data.train):,} training and {len(self.data.valid):,} validation pages"

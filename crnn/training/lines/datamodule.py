@@ -91,7 +91,7 @@ class TrainingSet(Dataset[TrainingBatch]):
         self._augment = augment
 
     def __len__(self) -> int:
-        return len(self.lines.train)
+        return len(self.lines.trainable)
 
     def __getitem__(self, key: tuple[int, list[int]]) -> TrainingBatch:
         (epoch, positions), lines = key, self.lines
@@ -99,7 +99,7 @@ class TrainingSet(Dataset[TrainingBatch]):
         shared = int(np.random.SeedSequence([self.seed, epoch, *positions]).generate_state(3)[2])
         images = []
         for place, at in enumerate(positions):
-            turn = (shared, place) if lines.has_sources or self._widths else ()  # a line may come twice in an epoch
+            turn = (shared, place) if lines.repeats_lines or self._widths else ()  # a line may come twice in an epoch
             images.append(self._augment(lines.cache[at].pixels, self.seed, epoch, at, *turn, batch_seed=shared))
         ids, texts = [lines.samples[at].id for at in positions], [lines.texts[at] for at in positions]
         widest_px = max(image.shape[1] for image in images)
@@ -135,7 +135,7 @@ def _scaled_size(lines: Lines, settings: BatchConfig) -> int | None:
     """The lines in each batch, where the scale is above 1."""
     if (scale := settings.scale or 1) == 1:
         return None
-    widths, columns = lines.cache.widths[lines.train], scale * settings.max_pixels / lines.preprocessing.height_px
+    widths, columns = lines.cache.widths[lines.trainable], scale * settings.max_pixels / lines.preprocessing.height_px
     # All batches have as many lines, so that of the widest ones decides what memory is needed.
     size = scale * settings.size if settings.size else columns / max(widths.mean(), widths.max() / _MOST_OVERSIZE)
     count = math.ceil(len(widths) / max(1, int(size)))
@@ -191,6 +191,10 @@ class LineDataModule(LightningDataModule):
         root = {"root": os.fspath(data)} if isinstance(data, str | os.PathLike) else {}
         sources = build(tuple[Source, ...], data_options.pop("sources", ()), "sources")
         self._options = DataOptions(**data_options, **root, sources=sources)  # type: ignore[arg-type]
+        if self._options.unlabelled is not None and not isinstance(data, Corpus):
+            raise InputError(
+                "A datamodule cannot learn from unlabelled lines by itself. Give data.unlabelled to train()."
+            )
         if not isinstance(augmentation, Augmenter):
             kind, words = "none" if augmentation is None else augmentation, self._options.level == "words"
             augmentation = Augmenter(kind, height_px, words, width_scale)
@@ -258,7 +262,7 @@ class LineDataModule(LightningDataModule):
         # Always the same loader, so that its workers outlive an epoch also where loaders are reloaded.
         if self._train_loader is None:
             lines, scaled = self.lines, _scaled_size(self.lines, self._batch)
-            widths, size = lines.cache.widths[lines.train], scaled or self._batch.size
+            widths, size = lines.cache.widths[lines.trainable], scaled or self._batch.size
             mean_pixels = widths.mean() * self.preprocessing.height_px
             pixels = int(min(size, len(widths)) * mean_pixels) if size else self._batch.max_pixels
             padded = BatchWidths.for_lines(widths, scaled, WIDTH_MULTIPLE_PX) if scaled else None

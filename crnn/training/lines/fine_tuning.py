@@ -13,7 +13,7 @@ from crnn.training.settings.config import Budget, TrainConfig
 logger = logging.getLogger(__name__)
 
 _EPOCHS_BY_ROOT = 180  # divided by the root of the number of lines
-_FEWEST_TO_CHOOSE_BY = 20  # validation lines
+FEWEST_TO_CHOOSE_BY = 20  # validation lines
 _SMALL_DATA_LINES = 5000
 
 
@@ -40,7 +40,7 @@ def epochs_between_validations(lines: Lines) -> int:
 
 
 def keeps_last_model(lines: Lines) -> bool:
-    if len(lines.valid) >= _FEWEST_TO_CHOOSE_BY and lines.valid is not lines.train:
+    if len(lines.valid) >= FEWEST_TO_CHOOSE_BY and lines.valid is not lines.train:
         return False
     logger.info("There are too few validation lines to choose an epoch by, so the last one is kept.")
     return True

@@ -1,7 +1,7 @@
 """What `crnn train` does for a recogniser's network."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
-from pytorch_lightning import Trainer
+from pytorch_lightning import Callback, Trainer
 from torchvision.utils import make_grid
 
 from crnn.augmentation.pipelines import Augmenter
@@ -36,6 +36,8 @@ class LineTask:
     """A `Task` of `fitting`."""
 
     unit = "lines"
+    callbacks: Sequence[Callback] = ()
+    _data_class = LineDataModule
 
     def __init__(
         self, config: TrainConfig, corpus: Corpus, network: NetworkClass | None = None, transform: Any = None
@@ -46,7 +48,7 @@ class LineTask:
         strengths = asdict(config.augmentation)
         kind = strengths.pop("kind")
         kind = kind if transform is None else transform
-        self.data = LineDataModule(
+        self.data = self._data_class(
             corpus,
             preprocessing=preprocessing,
             text=config.text,
@@ -66,6 +68,9 @@ class LineTask:
     @property
     def skipped(self) -> list[Problem]:
         return self.data.lines.skipped
+
+    def figures(self) -> dict[str, float]:
+        return {}
 
     def fingerprint(self) -> dict[str, list]:
         return self.data.lines.fingerprint()

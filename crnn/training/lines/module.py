@@ -1,7 +1,8 @@
 """The Lightning module: CTC loss in training, best-path error rates in validation and test."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -34,9 +35,11 @@ from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.transcription import Transcription, line_text
 from crnn.text.alphabet import BLANK, Alphabet
 from crnn.text.direction import to_visual
+from crnn.text.normalisation import TextNormalisation
 from crnn.training.lines.datamodule import ReadingBatch, ReadingSet, TrainingBatch, TrainingSet
 from crnn.training.loop.base_module import NetworkModule
 from crnn.training.loop.optimizers import batch_factor
+from crnn.training.loop.samplers import of_all_ranks
 from crnn.training.settings.config import OptimizerConfig
 from crnn.training.settings.config_files import unknown_key
 from crnn.training.settings.recipes import FAST_OPTIMIZER
@@ -252,7 +255,7 @@ class CtcModule(NetworkModule):
         self._log_rates("test")
 
     def _log_rates(self, split: str) -> None:
-        self.scored = self._of_all_ranks(self.scored)
+        self.scored = of_all_ranks(self.scored)
         lines = self.scored.values()
         self.score = Score.between((line.reference for line in lines), (line.text for line in lines))
         if self._has_sources:
@@ -265,6 +268,18 @@ class CtcModule(NetworkModule):
         results = self._recognizer().read_prepared(batch.samples, batch.lines, ReadingOptions())
         return _Transcriptions(result.transcription for result in results)
 
+    @contextmanager
+    def reading(self, preprocessing: Preprocessing, text: TextNormalisation) -> Iterator[Recognizer]:
+        """The present weights as a recogniser, between two steps of a training."""
+        modes = {layer: layer.training for layer in self.modules()}
+        self._describe_for(preprocessing, text)
+        self.eval()
+        try:
+            yield self._recognizer()
+        finally:
+            for layer, mode in modes.items():
+                layer.training = mode
+
     def _recognizer(self) -> Recognizer:
         model, network = ModelFile(self._header, {}), self if is_watched(self) else self.network
         if next(network.parameters()).dtype == torch.bfloat16:  # the saved model will be read in float32
@@ -275,10 +290,20 @@ class CtcModule(NetworkModule):
 
     def _check_loader(self, loader: Any) -> TrainingSet | ReadingSet:
         """Check that a loader's lines suit the network, and note how they are prepared."""
-        data, network, name = getattr(loader, "dataset", None), uncompiled(self.network), type(self).__name__
+        data = getattr(loader, "dataset", None)
         if not isinstance(data, TrainingSet | ReadingSet):
-            raise InputError(f"{name} takes a LineDataModule, or one of its loaders.")
-        height_px = data.preprocessing.height_px
+            raise InputError(f"{type(self).__name__} takes a LineDataModule, or one of its loaders.")
+        self._describe_for(data.preprocessing, data.text)
+        self.scored, self.source_rates, self._has_sources = {}, {}, data.has_sources
+        if self._description and (changes := _changes(self._description.header, self._header)):
+            if self.trainer.state.fn != "fit":
+                raise InputError(f"The data is not prepared as in training: {changes}. Give the datamodule the same.")
+            if isinstance(data, TrainingSet):
+                logger.warning("The data is not prepared as in the model's earlier training: %s.", changes)
+        return data
+
+    def _describe_for(self, preprocessing: Preprocessing, text: TextNormalisation) -> None:
+        network, name, height_px = uncompiled(self.network), type(self).__name__, preprocessing.height_px
         if isinstance(network, CRNN) and network.height_px != height_px:
             raise InputError(
                 f"This {name} is built for lines {network.height_px} px high, and the data's are {height_px}. "
@@ -289,14 +314,7 @@ class CtcModule(NetworkModule):
         else:
             kind, architecture = CUSTOM_KIND, {KEYWORDS: dict(self.network_keywords)} if self.network_keywords else {}
             self._grid = measured_grid(network, height_px, self.alphabet.class_count)
-        self._header = Header(kind, architecture, self.alphabet.characters, data.preprocessing, data.text)
-        self.scored, self.source_rates, self._has_sources = {}, {}, data.has_sources
-        if self._description and (changes := _changes(self._description.header, self._header)):
-            if self.trainer.state.fn != "fit":
-                raise InputError(f"The data is not prepared as in training: {changes}. Give the datamodule the same.")
-            if isinstance(data, TrainingSet):
-                logger.warning("The data is not prepared as in the model's earlier training: %s.", changes)
-        return data
+        self._header = Header(kind, architecture, self.alphabet.characters, preprocessing, text)
 
     def get_extra_state(self) -> Tensor:
         """In the state dict, so that any checkpoint is a whole model, and DDP's spawned processes hand it back."""

@@ -93,10 +93,3 @@ class NetworkModule(LightningModule):
 
     def _highest_rate(self) -> float:
         return self.settings.learning_rate
-
-    def _of_all_ranks(self, own: dict[str, Any]) -> dict[str, Any]:
-        """Results by id. A mean of the ranks' rates would be another figure."""
-        shares: list[Any] = [own] * self.trainer.world_size
-        if len(shares) > 1:
-            torch.distributed.all_gather_object(shares, own)
-        return {key: result for share in shares for key, result in share.items()}

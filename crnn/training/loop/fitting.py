@@ -33,6 +33,7 @@ from crnn.training.loop.checkpoints import Checkpoint, Resumption, RunState
 from crnn.training.loop.monitor import ConsoleLog, TensorBoardLog
 from crnn.training.loop.run_folder import RunFolder
 from crnn.training.loop.task import Task
+from crnn.training.loop.threads import CpuThreads
 from crnn.training.loop.trainer import lightning_arguments, new_trainer, without_lightnings_tips
 from crnn.training.settings.config import Budget, TrainConfig
 from crnn.training.settings.config_files import config_values, config_yaml
@@ -72,12 +73,15 @@ def fit_network(
     run, request, failure = resumed.state if resumed else RunState(), StopRequest(), FailTogether()
     progress = Progress(run, config.optimizer.patience, request)
     task = new_task(config, resumed.in_its_order(corpus) if resumed else corpus)
+    users_callbacks = [*task.callbacks, *users_callbacks]
 
     def fill_folder() -> None:
         until_the_end.enter_context(folder.claimed())
         folder.record_start(config_yaml(config), corpus)
         folder.record_skipped(corpus.problems + task.skipped)
         folder.metrics.unlink(missing_ok=True)  # of a run that is being given more time
+        if start and plan.saves_start and not resumed:
+            start.save(folder.model)
         for each in loggers:
             each.log_hyperparams(config_values(config))
 
@@ -89,9 +93,10 @@ def fit_network(
     is_rationed = may_skip_validations and Budget.from_trainer_settings(config.trainer).seconds
     console = ConsoleLog(progress, task.unit, config.trainer.get("enable_progress_bar", True) and not has_own_bar)
     board = TensorBoardLog(progress, console, task, folder.path)
-    validated = ValidatedModel()
+    threads, validated = CpuThreads(), ValidatedModel()
     parts = [
         *(OpenFolder(fill_folder), request, progress, SeededSteps(config.seed, run), console, board),
+        threads,
         validated,
         *users_callbacks,
         SaveBest(progress, folder, snapshot, validated),
@@ -125,6 +130,7 @@ def fit_network(
         resumed.require_same(fingerprint, trainer.world_size, folder.path)
         resumption.prepare(resumed, module, trainer)
     plan = task.plan(trainer, start)
+    run.best_cer = run.best_cer if resumed else plan.start_error
     progress.follow(plan, task.batches.count_in(run.epoch, trainer.world_size))
     if may_skip_validations:
         trainer.check_val_every_n_epoch = plan.epochs_between_validations
@@ -136,10 +142,12 @@ def fit_network(
     keep_freed_memory()
     with ExitStack() as after_fitting:
         after_fitting.push(_leave_process_group)
-        for part in (request, console, board, failure):
+        for part in (threads, request, console, board, failure):
             after_fitting.callback(part.close)
         trainer.fit(module, datamodule=task.data, ckpt_path=folder.last_checkpoint if resumed else None)
-    if run.best_cer is not None and not plan.keeps_last:
+    if run.best_cer is not None and not run.best_epoch:
+        logger.warning("Training has not lowered the errors on the validation lines, so the starting model is kept.")
+    elif run.best_cer is not None and not plan.keeps_last:
         logger.info("The best model is from epoch %d.", run.best_epoch)
     return device, task
 

@@ -105,6 +105,9 @@ class TensorBoardLog(Callback):
             self._writer = SummaryWriter(str(self._folder), purge_step=self._run.step + 1, flush_secs=10)
             self._writer.file_writer.add_summary(_settings_summary(self._folder))  # type: ignore[attr-defined]
 
+    def on_train_epoch_start(self, *_: Any) -> None:
+        self._scalars(self._task.figures())
+
     def on_train_batch_end(self, trainer: Trainer, _: Any, __: Any, batch: Any, index: int) -> None:
         interval = trainer.log_every_n_steps or 20  # type: ignore[attr-defined]
         if self._run.step == 1 or (self._run.step and self._run.step % interval == 0):

@@ -122,6 +122,14 @@ def rank_and_count() -> tuple[int, int]:
     return 0, 1
 
 
+def of_all_ranks(own: dict[Any, Any]) -> dict[Any, Any]:
+    """Results by id. A mean of the ranks' rates would be another figure."""
+    shares: list[Any] = [own] * rank_and_count()[1]
+    if len(shares) > 1:
+        torch.distributed.all_gather_object(shares, own)
+    return {key: result for share in shares for key, result in share.items()}
+
+
 def usual_workers(ranks_on_node: int) -> int:
     """One for each of this rank's cores, but the one that issues the GPU's work."""
     cores, of_task = job_cores(), os.environ.get("SLURM_CPUS_PER_TASK", "")

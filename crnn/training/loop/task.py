@@ -1,10 +1,10 @@
 """What the training of a recogniser and that of a line finder do not share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from pytorch_lightning import LightningDataModule, Trainer
+from pytorch_lightning import Callback, LightningDataModule, Trainer
 
 from crnn.corpora.sample import Problem
 from crnn.formats.models.model_file import ModelFile
@@ -18,6 +18,10 @@ class Task(Protocol):
     unit: str  # what a batch holds
 
     @property
+    def callbacks(self) -> Sequence[Callback]:
+        """Its own, whose states a checkpoint keeps."""
+
+    @property
     def data(self) -> LightningDataModule: ...
 
     @property
@@ -25,6 +29,9 @@ class Task(Protocol):
 
     @property
     def skipped(self) -> list[Problem]: ...
+
+    def figures(self) -> dict[str, float]:
+        """For TensorBoard, as an epoch begins."""
 
     def fingerprint(self) -> dict[str, list]:
         """As `Checkpoint.require_same` takes it."""

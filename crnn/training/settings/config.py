@@ -125,6 +125,14 @@ class TrainConfig:
             raise InputError("model.freeze_encoder needs --init MODEL, or the encoder would stay random")
         if self.model.freeze_encoder and self.model.network:
             raise InputError("model.freeze_encoder is for crnn's own networks. Freeze layers in your class instead")
+        if self.data.unlabelled is not None and self.kind != "crnn":
+            raise InputError(f"data.unlabelled is for a recogniser's network, and not for the kind {self.kind}")
+        if self.data.unlabelled is not None and self.init is None:
+            raise InputError(
+                "data.unlabelled needs a model that can already read. Add --init latin-script, or your own"
+            )
+        if self.data.unlabelled is None and self.data.language != DataOptions.language:
+            raise InputError("data.language is for data.unlabelled. To read in a language, give --language to `read`")
         if self.data.sources and self.kind in BASELINE_KINDS:
             raise InputError("data.sources is for networks. Give a baseline one corpus, with data.root")
 
@@ -195,6 +203,8 @@ class Plan:
     keeps_last: bool = False  # the last model, whatever its score
     epochs_between_validations: int = 1
     epochs_between_saves: int = 1
+    saves_start: bool = False  # as the run's model, until there is a better one
+    start_error: float | None = None  # on the validation lines, where a model must do as well to be kept
 
 
 def _seconds(value: object) -> float | None:

@@ -23,6 +23,7 @@ from crnn.training.settings.recipes import (
     for_finder,
     for_fine_tuning,
     for_own_network,
+    for_unlabelled,
     is_set_by_recipes,
     usual_recipe,
     with_recipe,
@@ -36,6 +37,7 @@ Values = dict[str, Any]  # by dotted key
 _FREE_KEYS = {
     "out", "init", "checkpoint_minutes", "data.root", "data.splits", "batch.workers", "trainer.accelerator",
     "trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.devices", "check_labels", "model.network",
+    "data.unlabelled",
 }  # fmt: skip
 _NOT_FOR_FINDERS = (
     "batch.max_pixels", "batch.by_width", "batch.scale", "optimizer.loss_per", "optimizer.shortcut_weight",
@@ -183,8 +185,12 @@ def _checked(values: Values, origin: object) -> Values:
             if value is not None:
                 raise InputError(f"{origin}: {key} is a section and needs keys below it, not the value {value!r}.")
         elif key in defaults or key.startswith("trainer."):
-            is_name = key in ("out", "init", "data.root", "data.splits", "data.fold") and value is not None
+            is_name = (
+                key in ("out", "init", "data.root", "data.splits", "data.fold", "data.unlabelled") and value is not None
+            )
             checked[key] = str(value) if is_name else value  # a folder may be called 1850
+            if key == "data.language" and value is False:  # YAML's reading of Norwegian's code
+                checked[key] = "no"
         else:
             budgets = ("trainer.max_time", "trainer.max_epochs", "trainer.max_steps", "trainer.devices")
             raise unknown_key(key, [*defaults, *budgets], origin)
@@ -236,7 +242,9 @@ def _defaults(given: Values, origin: str) -> Values:
     named = build(TrainConfig, _nested(names), origin)
     recipe = named.recipe if "recipe" in given else usual_recipe(named.model.preset)
     config = with_recipe(named.model, recipe)
-    if start and base_of(start) and recipe == "fast":
+    if start and given.get("data.unlabelled") is not None and recipe == "fast":
+        config = for_unlabelled(config, start.header.preprocessing)
+    elif start and base_of(start) and recipe == "fast":
         config = for_fine_tuning(config)
     if given.get("model.network") or (start and start.header.kind == CUSTOM_KIND):
         config = for_own_network(config)

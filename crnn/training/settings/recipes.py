@@ -56,6 +56,17 @@ def for_fine_tuning(config: TrainConfig) -> TrainConfig:
     return replace(config, optimizer=optimizer, batch=BatchConfig(max_pixels=pixels), trainer={})
 
 
+def for_unlabelled(config: TrainConfig, preprocessing: Preprocessing) -> TrainConfig:
+    """The defaults of `fast` for a network that learns from its own readings, and so must find them hard to repeat."""
+    config, pixels = for_fine_tuning(config), usual_pixels(preprocessing.height_px, preprocessing.width_scale)
+    return replace(
+        config,
+        augmentation=replace(config.augmentation, masking=0.15),
+        batch=BatchConfig(max_pixels=pixels),
+        optimizer=replace(config.optimizer, rate_pixels=pixels),
+    )
+
+
 def for_own_network(config: TrainConfig) -> TrainConfig:
     """The defaults without what needs to know a network's layers."""
     model, optimizer = replace(config.model, start_with_blanks=False), replace(config.optimizer, shortcut_weight=0.0)

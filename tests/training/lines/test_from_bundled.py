@@ -1,10 +1,14 @@
 """Fine-tuning from a bundled model. A tiny one stands in for it, since only its provenance tells them apart."""
 
 import json
+import random
 from dataclasses import replace
 
 import pytest
+from PIL import Image, ImageFont
 
+from crnn import Recognizer
+from crnn.corpora.published.synthetic import render_line
 from crnn.corpora.splits.provenance import base_of
 from crnn.formats.models.model_file import read_model_file
 from crnn.training import load_config
@@ -81,3 +85,27 @@ def test_a_small_run_from_scratch_mentions_the_model_for_latin_script(train, lin
     for path in line_folder.glob("*.txt"):
         path.write_text(letters, encoding="utf-8")
     assert ("--init latin-script" in train("--trainer.max_epochs", 1).err) == is_suggested
+
+
+def test_lines_without_digits_do_not_make_it_forget_them(fine_tune, cli, base, tmp_path):
+    font, rng = ImageFont.load_default(40), random.Random(0)
+    (tmp_path / "words").mkdir()
+    for number in range(12):
+        text = " ".join(rng.choices(["loll", "solo", "Isle", "Zoo", "gig", "boss", "So", "Bog"], k=3))
+        Image.fromarray(render_line(text, font)).save(tmp_path / f"words/{number}.png")
+        (tmp_path / f"words/{number}.gt.txt").write_text(text)
+    assert (
+        "So as not to forget"
+        in fine_tune(tmp_path / "words", "--trainer.max_epochs", 15, "--optimizer.learning_rate", 0.006).err
+    )
+    assert cli("export", tmp_path / "run/checkpoints/best.ckpt", "--out", tmp_path / "plain.safetensors").code == 0
+    figures = [render_line(str(rng.randrange(10**7, 10**8)), font) for _ in range(10)]
+    start, plain, retained = (
+        sum(map(str.isdigit, "".join(line.text for line in Recognizer.load(model).predict(figures))))
+        for model in (base, tmp_path / "plain.safetensors", tmp_path / "run")
+    )
+    assert plain < 0.5 * start and retained > 0.7 * start
+
+    model = (tmp_path / "run/model.safetensors").read_bytes()
+    assert cli("train", "--out", tmp_path / "run", "--resume").code == 0
+    assert (tmp_path / "run/model.safetensors").read_bytes() == model

@@ -1,0 +1,1 @@
+"""Learning from lines that have no text, by rounds of pseudo-labels."""
