@@ -10,7 +10,8 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "command", ["", "train", "read", "predict", "evaluate", "score", "inspect", "extract", "lm", "cam", "runs"]
+    "command",
+    ["", "train", "read", "predict", "evaluate", "score", "inspect", "extract", "lm", "cam", "runs", "align", "search"],
 )
 def test_help_does_not_wait_for_torch(command):
     program = "import sys; sys.modules['torch'] = None; from crnn.cli import main; main(sys.argv[1:])"

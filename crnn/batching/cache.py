@@ -9,24 +9,18 @@ and a whole file is never replaced under its readers.
 
 import hashlib
 import json
-import logging
 import os
-import tempfile
-import time
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import lru_cache, partial
 from itertools import accumulate
 from operator import methodcaller
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from filelock import FileLock
-from platformdirs import user_cache_path
 
 import crnn
 from crnn.batching.loading import LineReader
@@ -35,20 +29,16 @@ from crnn.corpora.checking import room_in
 from crnn.corpora.sample import Problem, Sample
 from crnn.corpora.splits.provenance import content_digest, digest_of, geometry_digest
 from crnn.errors import InputError
-from crnn.formats.atomic import PARTIAL_SUFFIX, replacing
+from crnn.formats.atomic import replacing
+from crnn.formats.cache_folders import cache_folder, one_builder_if_possible, tidy
 from crnn.imaging.lines import LineImage, PenTrace, PreparedLine
 from crnn.imaging.preprocessing import Preprocessing
 from crnn.imaging.sources import ImageSource
 from crnn.progress import track
 
-logger = logging.getLogger(__name__)
-
 _SUFFIX = ".lines"
 _REVISION = 3  # raise it with any change to the index, or to the pixels that the same sources give
 _LENGTH_BYTES = 8
-_KEPT_UNUSED_S = 30 * 24 * 3600
-_ABANDONED_S = 3600  # a builder writes all the time
-_LOCK_WAIT_S = 600
 
 
 class LineCache:
@@ -169,42 +159,6 @@ def _write(stream: BinaryIO, samples: Sequence[Sample], preprocessing: Preproces
     index["findings"] = list(findings.items())
     encoded = json.dumps(index).encode()
     stream.write(encoded + len(encoded).to_bytes(_LENGTH_BYTES, "little"))
-
-
-@contextmanager
-def one_builder_if_possible(path: Path) -> Iterator[None]:
-    """The lock only saves work. It may be missing, hold on one node alone, or be left over."""
-    lock = FileLock(path)
-    with suppress(OSError, NotImplementedError):
-        lock.acquire(timeout=_LOCK_WAIT_S)
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def tidy(folder: Path, suffix: str) -> None:
-    """Remove what killed processes left, and files that nobody has used for long."""
-    for pattern, kept_s in ((f"*{suffix}", _KEPT_UNUSED_S), (f".*{suffix}.*{PARTIAL_SUFFIX}", _ABANDONED_S)):
-        for path in folder.glob(pattern):
-            with suppress(OSError):
-                if time.time() - max(path.stat().st_mtime, path.stat().st_atime) > kept_s:
-                    path.unlink()
-
-
-def cache_folder(name: str) -> Path:
-    folder = Path(os.environ.get("CRNN_CACHE_DIR") or user_cache_path("crnn")) / name
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    if os.access(folder, os.W_OK):
-        return folder
-    logger.warning("Cannot write to %s, so %s are cached for this run only. Set CRNN_CACHE_DIR.", folder, name)
-    temporary = tempfile.TemporaryDirectory(prefix="crnn-")
-    _temporary_folders.append(temporary)
-    return Path(temporary.name)
-
-
-_temporary_folders: list[tempfile.TemporaryDirectory[str]] = []  # kept until the process ends
 
 
 def _key(samples: Sequence[Sample], preprocessing: Preprocessing) -> str:

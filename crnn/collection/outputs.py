@@ -2,12 +2,10 @@
 
 import logging
 import shutil
-import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from crnn.corpora.files import folded
@@ -17,6 +15,7 @@ from crnn.formats.atomic import replacing, write_atomically
 from crnn.formats.new_files import claimed, refuse_unusable
 from crnn.formats.pages.page import Page
 from crnn.formats.pages.page_files import page_file
+from crnn.formats.tables.id_rows import printable_id
 from crnn.imaging.sources import ImageFile
 from crnn.recognition.xml_output import unzipped
 
@@ -26,64 +25,102 @@ _PAGE_BREAK = "\f"
 _KEPT_AS_THEY_ARE = (".jpg", ".jpeg", ".png", ".tif", ".tiff")  # what both eScriptorium and Transkribus take
 _ONE_FILE = {"text": ".txt", "pdf": ".pdf"}
 
+Write = Callable[[Path, Callable[[Path], object]], None]  # puts at a path what the function writes to the one it gets
 
-class PageWriter:
-    def __init__(self, files: Sequence[ScanFile], form: str, out: Path | None) -> None:
-        self._files, self._form = files, form
-        self._targets: list[tuple[Path | None, Sequence[ScanFile]]] = [(out, files)]
-        if out is None and form != "text":
+
+@dataclass(frozen=True)
+class Scan:
+    """One page of the input."""
+
+    source: ImageFile
+    file_name: str  # its file's path below what the user named
+
+    @property
+    def number(self) -> int | None:
+        return getattr(self.source, "number", None)
+
+    def __str__(self) -> str:
+        return self.file_name + (f" p. {self.number}" if self.number else "")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One file, or standard output."""
+
+    path: Path | None
+    scans: list[Scan]
+    image_stem: Path | None = None  # of the image that goes with an XML file
+
+    @property
+    def paths(self) -> list[Path]:
+        """All that it may write."""
+        images = _image_paths(self.image_stem, self.scans[0].source) if self.image_stem else []
+        return [*images, self.path] if self.path else []
+
+
+def is_one_file(out: Path) -> bool:
+    return out.suffix.lower() in (".txt", ".pdf", ".xml") and not out.is_dir()
+
+
+def planned_outputs(files: Sequence[ScanFile], form: str, out: Path | None) -> list[Output]:
+    scans = [[Scan(page, file.name) for page in file.pages] for file in files]
+    every = [scan for own in scans for scan in own]
+    if out is None:
+        if form != "text":
             raise InputError(f"--format {form} needs --out, a folder{' or a .pdf file' * (form == 'pdf')}.")
-        if out is None:
-            return
-        is_one_file = out.suffix.lower() in (".txt", ".pdf", ".xml") and not out.is_dir()
-        if is_one_file and out.suffix.lower() != _ONE_FILE.get(form):
+        return [Output(None, every)]
+    if is_one_file(out):
+        if out.suffix.lower() != _ONE_FILE.get(form):
             wanted = f" or a {_ONE_FILE[form]} file" if form in _ONE_FILE else ", since each image goes with its XML"
             raise InputError(f"For --format {form}, --out must be a folder{wanted}, and not {out}.")
-        if is_one_file or out.is_file():
-            refuse_unusable(out)
-            return
-        stems = _stems(files, out)
-        if form in _ONE_FILE:
-            self._targets = [(_with(stem, _ONE_FILE[form]), [file]) for stem, file in zip(stems, files, strict=True)]
-            taken = [target for target, _ in self._targets if target]
-        else:
-            numbered = [each for stem, file in zip(stems, files, strict=True) for each in _numbered(stem, file)]
-            self._sources = [page for file in files for page in file.pages]
-            self._page_stems = _with_own_names(numbered, self._sources, out)
-            taken = [self._xml_path(stem) for stem in self._page_stems]
-            pairs = zip(self._page_stems, self._sources, strict=True)
-            for path in (path for stem, source in pairs for path in _image_paths(stem, source)):
-                refuse_unusable(path)
-        if twice := [name for name, count in Counter(folded(str(path)) for path in taken).items() if count > 1]:
-            raise InputError(f"Two of the scans would be written to {twice[0]}. Rename one, or read them apart.")
-        for path in taken:
-            refuse_unusable(path)
+        return [Output(out, every)]
+    if out.is_file():
+        refuse_unusable(out)
+    stems = _stems(files, out)
+    if form in _ONE_FILE:
+        outputs = [Output(_with(stem, _ONE_FILE[form]), own) for stem, own in zip(stems, scans, strict=True)]
+    else:
+        numbered = [each for stem, file in zip(stems, files, strict=True) for each in _numbered(stem, file)]
+        pairs = zip(_with_own_names(numbered, [scan.source for scan in every], out), every, strict=True)
+        # Transkribus looks for the XML in a folder of the format's name, beside the images.
+        outputs = [
+            Output(_with(stem.parent / form.removesuffix("2013") / stem.name, ".xml"), [scan], stem)
+            for stem, scan in pairs
+        ]
+    if twice := [name for name, count in Counter(folded(str(each.path)) for each in outputs).items() if count > 1]:
+        raise InputError(f"Two of the scans would be written to {twice[0]}. Rename one, or read them apart.")
+    return outputs
 
-    def write(self, pages: Iterable[Page]) -> None:
-        """`pages` are those of the files, in order."""
-        remaining = iter(pages)
-        # Each file is claimed before its pages are read, so that a second run stops at once.
-        if self._form not in _ONE_FILE:
-            for source, stem in zip(self._sources, self._page_stems, strict=True):
-                with claimed(path := self._xml_path(stem)):
-                    if not (page := next(remaining)).error:
-                        named = replace(page, image_name=_write_image(source, stem).name, number=None)
-                        write_atomically(path, page_file(named, self._form))
-        else:
-            for target, files in self._targets:
-                sources = [page for file in files for page in file.pages]
-                with claimed(target) if target else nullcontext():
-                    if self._form == "text":
-                        _write_text(islice(remaining, len(sources)), target)
-                    elif target:
-                        from crnn.formats.pages.searchable_pdf import write_searchable_pdf
 
-                        write_searchable_pdf(zip(sources, islice(remaining, len(sources)), strict=True), target)
-        next(remaining, None)  # ends the progress bar
+def write_output(output: Output, pages: Iterable[Page], form: str, write: Write, headings: bool = False) -> None:
+    """`pages` are those of its scans, and are read as they are needed."""
+    pairs = zip(output.scans, pages, strict=True)
+    if output.path is None:
+        for _, text in _texts(pairs, headings):
+            print(text, end="", flush=True)
+    elif form == "text":
+        texts = list(_texts(pairs, headings))
+        if not all(page.error for page, _ in texts):
+            write(
+                output.path,
+                partial(write_atomically, content="".join(text for _, text in texts).encode(errors="backslashreplace")),
+            )
+    elif form == "pdf":
+        from crnn.formats.pages.searchable_pdf import write_searchable_pdf
 
-    def _xml_path(self, stem: Path) -> Path:
-        """Transkribus looks for it in a folder of the format's name, beside the images."""
-        return _with(stem.parent / self._form.removesuffix("2013") / stem.name, ".xml")
+        named = ((scan.source, replace(page, image_name=scan.file_name)) for scan, page in pairs)
+        write(output.path, partial(write_searchable_pdf, named, name=output.path))
+    else:
+        [(scan, page)] = pairs
+        if output.image_stem and not page.error:
+            page = replace(page, image_name=_write_image(scan.source, output.image_stem, write).name, number=None)
+            write(output.path, partial(write_atomically, content=page_file(page, form)))
+
+
+def write_new_file(path: Path, make: Callable[[Path], object]) -> None:
+    """A `Write` that overwrites nothing."""
+    with claimed(path):
+        make(path)
 
 
 def _stems(files: Sequence[ScanFile], out: Path) -> list[Path]:
@@ -136,29 +173,28 @@ def _image_paths(stem: Path, source: ImageFile) -> list[Path]:
     return [] if path.resolve() == source.path.resolve() else [path]
 
 
-def _write_image(source: ImageFile, stem: Path) -> Path:
+def _write_image(source: ImageFile, stem: Path, write: Write) -> Path:
     paths = _image_paths(stem, source)
-    if _is_kept(source):
-        for path in paths:
-            with source.open() as original, replacing(path) as copy:
-                shutil.copyfileobj(original, copy)
-        return _with(stem, source.path.suffix)
-    picture = source.picture()
-    is_bitonal = picture.mode == "1"
-    with replacing(path := paths[0 if is_bitonal else 1]) as stream:
-        picture.save(stream, "PNG") if is_bitonal else picture.save(stream, "JPEG", quality=95)
+    picture = None if _is_kept(source) else source.picture()
+
+    def make(path: Path) -> None:
+        with replacing(path) as stream:
+            if picture is None:
+                with source.open() as original:
+                    shutil.copyfileobj(original, stream)
+            elif picture.mode == "1":
+                picture.save(stream, "PNG")
+            else:
+                picture.save(stream, "JPEG", quality=95)
+
+    path = _with(stem, source.path.suffix) if picture is None else paths[picture.mode != "1"]
+    if paths:
+        write(path, make)
     return path
 
 
-def _write_text(pages: Iterator[Page], path: Path | None) -> None:
+def _texts(pairs: Iterable[tuple[Scan, Page]], headings: bool) -> Iterator[tuple[Page, str]]:
     """A page that cannot be read stays as an empty one, so that the others keep their numbers."""
-    texts, failures = [], 0
-    for number, page in enumerate(pages):
-        text = _PAGE_BREAK * bool(number) + (page.text and f"{page.text}\n")
-        failures += bool(page.error)
-        if path is None:
-            print(text, end="", file=sys.stdout, flush=True)
-        else:
-            texts.append(text)
-    if path and failures < len(texts):
-        write_atomically(path, "".join(texts))
+    for number, (scan, page) in enumerate(pairs):
+        heading = f"=== {printable_id(str(scan))} ===\n" * headings
+        yield page, _PAGE_BREAK * bool(number) + heading + (page.text and f"{page.text}\n")

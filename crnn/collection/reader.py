@@ -28,6 +28,7 @@ from crnn.imaging.sources import ImageSource
 from crnn.layout.finder import LineFinder
 from crnn.memory import return_freed_memory
 from crnn.recognition.recognizer import Recognizer
+from crnn.recognition.transcription import Result
 from crnn.text.direction import is_right_to_left
 
 logger = logging.getLogger(__name__)
@@ -70,18 +71,24 @@ class PageReader:
 
     def read_page(self, source: ImageSource | np.ndarray, name: str, options: ReadingOptions) -> Page:
         """`name` becomes the page's `image_name`."""
+        return self.read_lines(source, name, options)[0]
+
+    def read_lines(
+        self, source: ImageSource | np.ndarray, name: str, options: ReadingOptions
+    ) -> tuple[Page, list[Result]]:
+        """The page, and for each of its lines what the recogniser has made of it."""
         called = str(source) if isinstance(source, ImageSource) else name
         try:
             given, is_damaged = source.checked_grey() if isinstance(source, ImageSource) else (source, False)
         except InputError as error:
-            return failed_page(name, str(error))
+            return failed_page(name, str(error)), []
         pixels = _with_square_pixels(source, given)
         transcriber = Transcriber(self.recognizer, self.finder, options, self._right_to_left, self._all_lines)
         attempt, cover_on_side = partial(transcriber.read, pixels, called), partial(self.finder.cover_on_side, pixels)
         try:
             read = best_way_up(attempt, cover_on_side) if transcriber.has_confidences else attempt(0)
         except InputError as error:
-            return failed_page(name, f"{called}: {error}")
+            return failed_page(name, f"{called}: {error}"), []
         finally:
             return_freed_memory()
         for remark in _remarks(read, transcriber.has_confidences):
@@ -91,8 +98,8 @@ class PageReader:
         faults = (*read.page.faults, *[f"{called} is damaged, and a part of it is lost; copy it again"] * is_damaged)
         for fault in faults:
             logger.warning("%s", fault)
-        page = transcriber.in_language(read).as_given(given.shape[1], len(given))
-        return replace(page, image_name=name, number=getattr(source, "number", None), faults=faults)
+        page, results = transcriber.in_language(read).as_given(given.shape[1], len(given))
+        return replace(page, image_name=name, number=getattr(source, "number", None), faults=faults), results
 
     def _pages_of(self, scan: ImageLike, index: int) -> Iterator[Page]:
         if not isinstance(scan, str | os.PathLike):

@@ -60,13 +60,10 @@ class Transcriber:
 
     def in_language(self, read: TurnedPage) -> TurnedPage:
         """It comes last, since the way up is judged by the network alone. It never empties a line."""
-        lines = [
-            with_text(line, result.transcription, np.eye(3)) if result.transcription.text else line
-            for line, result in zip(
-                read.page.lines, self.recognizer.in_language(read.results, self.options), strict=True
-            )
-        ]
-        return replace(read, page=read.page.with_lines(lines))
+        results = self.recognizer.in_language(read.results, self.options)
+        pairs = zip(read.page.lines, (result.transcription for result in results), strict=True)
+        lines = [with_text(line, each, np.eye(3)) if each.text else line for line, each in pairs]
+        return replace(read, page=read.page.with_lines(lines), results=results)
 
     def _guess(self, pixels: np.ndarray, line: TextLine, empty: Transcription) -> Transcription:
         """A lone stroke such as 1 reads as nothing, where the finder has seen writing. Its next best text is kept."""
@@ -112,7 +109,7 @@ class Transcriber:
         return (result.transcription for result in self._results(pixels, regions))
 
     def _results(self, pixels: np.ndarray, regions: Iterable[Region]) -> Iterator[Result]:
-        options = self.recognizer.ctc.without_language(self.options) if self.has_confidences else self.options
+        options = self.recognizer.without_language(self.options)
         return self.recognizer.results((Sample("", pixels, None, "", each) for each in regions), options, quiet=True)
 
 

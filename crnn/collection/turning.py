@@ -61,10 +61,10 @@ class TurnedPage:
         has_more_text = self.characters > max(3 * given.characters, _FEW_CHARACTERS / 4)
         return self.evidence > given.evidence + 1 and (has_more_text or (is_surer and given.characters > 0))
 
-    def as_given(self, width: int, height: int) -> Page:
-        """In the pixels of its image, before that was stretched and turned."""
+    def as_given(self, width: int, height: int) -> tuple[Page, list[Result]]:
+        """In the pixels of its image, before that was stretched and turned. So are the results' prepared lines."""
         if not self.turns and self.survey.size == (width, height):
-            return self.page
+            return self.page, list(self.results)
         size = self.survey.size[::-1] if self.turns % 2 else self.survey.size
         unturned = np.linalg.inv(Frame(size, _EXIF_ORIENTATIONS[self.turns]).to_upright)
         back = np.diag([width / size[0], height / size[1], 1]) @ unturned
@@ -76,7 +76,7 @@ class TurnedPage:
             )
             for region in self.page.regions
         ]
-        return replace(self.page, size=(width, height), regions=regions)
+        return replace(self.page, size=(width, height), regions=regions), [each.moved(back) for each in self.results]
 
 
 def turned(pixels: np.ndarray, turns: int) -> np.ndarray:

@@ -15,7 +15,9 @@ def for_training(corpus: Corpus, options: DataOptions, needs_valid: bool = True)
     """The transcribed lines in their splits. Tells the user what the reader noticed."""
     corpus = with_training_splits(corpus, options.split_seed, needs_valid)
     untranscribed = [
-        Problem(line.id, "has no transcription", failed=False) for line in corpus.samples if line.text is None
+        Problem(line.id, "has no transcription", failed=False)
+        for line in corpus.samples
+        if line.text is None and not (line.on_page and line.on_page[0].page.lines[line.on_page[1]].is_guess)
     ]
     samples = [line for line in corpus.samples if line.text is not None]
     corpus = replace(corpus, samples=samples, problems=corpus.problems + untranscribed)

@@ -1,17 +1,20 @@
 """The pages in the images, folders, zips and PDFs that a user names."""
 
+import logging
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from crnn import storage
-from crnn.corpora.files import id_below, is_image, visible_files
+from crnn.corpora.files import absolute, below_their_folder, id_below, is_image, visible_files
 from crnn.corpora.sample import Problem
 from crnn.errors import InputError
 from crnn.imaging.image_pages import pages_in_image
 from crnn.imaging.pdf.pdf_pages import is_pdf, pages_in_pdf
 from crnn.imaging.sources import ImageFile
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,31 @@ def scan_files(root: Path, is_wanted: Callable[[Path], bool] = bool) -> Iterator
             yield ScanFile(path, id_below(root if is_folder else root.parent, path), pages)
         except InputError as error:
             yield Problem(str(path), str(error))
+
+
+def named_scans(roots: Sequence[Path], is_wanted: Callable[[Path], bool] = bool) -> tuple[list[ScanFile], list[str]]:
+    """With the reason for each failure. One bad input does not stop the rest."""
+    files: dict[Path, ScanFile] = {}
+    reasons = []
+    for root in roots:
+        try:
+            for file in scan_files(root, is_wanted):
+                if isinstance(file, ScanFile):
+                    files.setdefault(absolute(file.path), file)
+                else:
+                    reasons.append(file.reason)
+        except InputError as error:
+            reasons.append(str(error))
+    if not files and len(reasons) == 1:
+        raise InputError(reasons[0])
+    for reason in reasons:
+        logger.warning("%s", reason)
+    if not files:
+        raise InputError("No page could be read.")
+    if len({file.name for file in files.values()}) < len(files):
+        names = below_their_folder([*files], [path.parent for path in files])
+        files = {path: replace(files[path], name=name.as_posix()) for path, name in zip(files, names, strict=True)}
+    return list(files.values()), reasons
 
 
 def _below(folder: Path) -> Iterator[Path | Problem]:

@@ -16,9 +16,8 @@ from crnn.decoding.prior import Hypothesis, Prior, State
 from crnn.text.alphabet import BLANK
 
 _WIDENINGS = (1, 4, 16)  # a beam that ends with only unfinished words is tried again, wider
-# Three times these raised the validation CER on the IAM sample; a tenth hardly lowered it.
-_MIN_LABEL_PROB = 1e-2
-_MIN_SHARE_OF_BEST = 1e-2
+# Three times this raised the validation CER on the IAM sample; a tenth hardly lowered it.
+LEAST_PROB = 1e-2
 
 
 class _Prefix:
@@ -45,14 +44,16 @@ _Entry = tuple[float, float, float, _Prefix]  # total, ink and blank after this 
 _total = itemgetter(0)
 
 
-def beam_search(log_probs: np.ndarray, width: int, prior: Prior, prune: bool = False) -> list[Hypothesis]:
+def beam_search(
+    log_probs: np.ndarray, width: int, prior: Prior, prune: bool = False, least: float = LEAST_PROB
+) -> list[Hypothesis]:
     """The texts that end in the beam, best first, from [T, C] log-probabilities.
 
-    `prune` also drops unlikely labels and prefixes far behind the best. That is several times faster and seldom
-    changes the winner, but it leaves few runners-up, and a lexicon may need what it drops.
+    `prune` also drops labels below `least`, and prefixes below that share of the best. That is several times faster
+    and seldom changes the winner, but it leaves few runners-up, and a lexicon may need what it drops.
     """
     for widening in _WIDENINGS:
-        beam, log_scale = _last_beam(log_probs, width * widening, prior, prune)
+        beam, log_scale = _last_beam(log_probs, width * widening, prior, least * prune)
         ends = [(prefix, prior.end(prefix.state)) for prefix in beam]
         found = [
             Hypothesis(prefix.labels(), log_scale + math.log(prefix.total) + end)
@@ -68,17 +69,16 @@ def beam_search(log_probs: np.ndarray, width: int, prior: Prior, prune: bool = F
     return [Hypothesis(labels, Trellis(log_probs).log_likelihood(labels) + prior.score(labels))]
 
 
-def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, prune: bool) -> tuple[list[_Prefix], float]:
+def _last_beam(log_probs: np.ndarray, width: int, prior: Prior, min_share: float) -> tuple[list[_Prefix], float]:
     root = _Prefix(None, BLANK, 0.0, prior.start)
     root.blank = root.total = 1.0
     beam, log_scale = [root], 0.0
-    min_share = _MIN_SHARE_OF_BEST if prune else 0.0
     # Prefixes in one state of a language model end alike and share a future, so only the best of them stays.
-    recombine = prune and prior.has_language_model
+    recombine = min_share and prior.has_language_model
     # A prefix that comes back must be the same object, or its children would not find it.
     known: dict[tuple[_Prefix, int], _Prefix] = {}
     after_blank = True
-    for probs, ranking in _frames(log_probs, _MIN_LABEL_PROB if prune else 0.0):
+    for probs, ranking in _frames(log_probs, min_share):
         if not ranking:  # pruning left only the blank, which changes no rank
             log_scale += math.log(probs[BLANK])
             if not after_blank:

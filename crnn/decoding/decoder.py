@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crnn.decoding.alignment import Trellis
-from crnn.decoding.beam import beam_search
+from crnn.decoding.beam import LEAST_PROB, beam_search
 from crnn.decoding.best_path import best_path
 from crnn.decoding.lexicon import Lexicon
 from crnn.decoding.prefix_search import prefix_search, sections
@@ -64,6 +64,7 @@ class DecoderSettings:
 
 # Chosen on the validation lines of modern hands, with the bundled recogniser.
 WITH_LANGUAGE = DecoderSettings("beam", lm_weight=0.5, insertion_bonus=1.1)
+LEAST_PROB_WITH_LANGUAGE = 2e-3  # a language overrules more of a network that does not know the hand
 
 
 class Decoder:
@@ -75,8 +76,9 @@ class Decoder:
         settings: DecoderSettings,
         lm: LanguageModel | None = None,
         lexicon: Lexicon | None = None,
+        least_prob: float = LEAST_PROB,
     ) -> None:
-        self.settings = settings
+        self.settings, self._least_prob = settings, least_prob
         self._alphabet = alphabet
         self._has_lexicon = lexicon is not None
         self._chooses_entry = lexicon is not None and lexicon.single_entry
@@ -95,7 +97,9 @@ class Decoder:
             return self._best_entries(log_probs, nbest)
         if self.settings.name == "beam":
             prune = nbest == 1 and not self._has_lexicon
-            return self._merged(beam_search(log_probs, self.settings.beam_width, self._prior, prune))[:nbest]
+            return self._merged(beam_search(log_probs, self.settings.beam_width, self._prior, prune, self._least_prob))[
+                :nbest
+            ]
         if self.settings.name == "prefix_search":
             parts = [self._best_of_section(section) for section in sections(log_probs)]
             labels = tuple(label for part in parts for label in part.labels)

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,9 +32,14 @@ def refuse_unusable(path: Path) -> None:
 def claimed(path: Path) -> Iterator[None]:
     """While the block makes the new file `path`, another run that wants to is refused."""
     refuse_unusable(path)
-    with _locked(path.with_name(f".{path.name[-50:]}.lock"), path):
+    with held(path):
         refuse_unusable(path)  # another may have finished meanwhile
         yield
+
+
+def held(path: Path) -> AbstractContextManager[None]:
+    """Likewise for a file that may exist."""
+    return _locked(path.with_name(f".{path.name[-50:]}.lock"), path)
 
 
 @contextmanager

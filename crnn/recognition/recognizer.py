@@ -170,6 +170,10 @@ class Recognizer:
         for _, together in groupby(results, lambda result: result.sample.page or result.sample):
             yield from self.in_language(list(together), options)
 
+    def without_language(self, options: ReadingOptions) -> ReadingOptions:
+        """For a first reading, which `in_language` then takes."""
+        return self.engine.without_language(options) if isinstance(self.engine, CtcReader) else options
+
     def in_language(self, results: Sequence[Result], options: ReadingOptions) -> list[Result]:
         """The lines of one page, decoded again with the language of `options`, which `auto` chooses for them all."""
         if not isinstance(self.engine, CtcReader):

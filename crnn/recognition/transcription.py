@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -49,6 +49,12 @@ class Result:
     placement: Placement | None = None  # of the coordinates of its ALTO or PAGE file
     reading: Reading | None = None  # what the transcription was made from
 
+    def moved(self, matrix: np.ndarray) -> "Result":
+        """With its prepared line on another image, to which [3, 3] `matrix` leads."""
+        if not isinstance(self.line, PreparedLine):
+            return self
+        return replace(self, line=PreparedLine(self.line.pixels, matrix @ self.line.to_source))
+
 
 def line_text(visual: str, normalisation: TextNormalisation) -> str:
     """A recogniser's left-to-right output as users write it."""
@@ -61,7 +67,7 @@ def transcription_of(line_id: str, reading: Reading, line: Prepared, header: Hea
     characters: list[TextSpan] = []
     if isinstance(line, PreparedLine):
         margin = header.preprocessing.margin_px
-        box, *boxes = _boxes([Span(0, line.width_px, 1), *reading.spans], line, margin)
+        box, *boxes = boxes_of([Span(0, line.width_px, 1), *reading.spans], line, margin)
         if reading.spans:
             characters = [
                 TextSpan(character, reading.spans[index].confidence, boxes[index])
@@ -87,7 +93,7 @@ def transcription_of(line_id: str, reading: Reading, line: Prepared, header: Hea
     )
 
 
-def _boxes(spans: Sequence[Span], line: PreparedLine, margin_px: int) -> list[PixelBox]:
+def boxes_of(spans: Sequence[Span], line: PreparedLine, margin_px: int) -> list[PixelBox]:
     edges = np.clip([(span.start_px, span.end_px) for span in spans], margin_px, line.width_px - margin_px)
     corners = np.ones((len(spans), 4, 3))  # [N, corner, (x, y, 1)]
     corners[:, :, 0] = edges[:, [0, 0, 1, 1]]

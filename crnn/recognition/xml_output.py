@@ -144,6 +144,7 @@ def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray)
         confidence=transcription.confidence,
         words=words,
         is_unchecked=True,
+        is_guess=False,
         language=transcription.language,
     )
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 from crnn.setting_checks import check_settings
@@ -13,6 +14,18 @@ _INKLESS = re.compile(
     "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u061c\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]"
 )
 _OUTSIDE_REDUCED = re.compile(r"[^a-z0-9\s]")
+_ALIKE = {"'": "’‘ʼ`´‚", '"': "“”„«»‹›", "-": "–—―‐‑−¬⸗\u00ad"}
+PLAIN_PUNCTUATION = str.maketrans({variant: plain for plain, variants in _ALIKE.items() for variant in variants})
+
+
+@cache
+def plain_character(character: str) -> str:
+    """One character, without case, accent or typography."""
+    return (
+        " "
+        if character.isspace()
+        else unicodedata.normalize("NFKD", character.translate(PLAIN_PUNCTUATION)).casefold()[0]
+    )
 
 
 @dataclass(frozen=True)

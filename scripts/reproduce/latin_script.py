@@ -51,7 +51,7 @@ _SHORT_RUN = {
 }
 
 
-def _test_lines(bench: Bench) -> Iterator[tuple[str, list[Sample]]]:
+def held_out_lines(bench: Bench) -> Iterator[tuple[str, list[Sample]]]:
     """Of a held-out corpus: lines from all through it, in the model's conventions, but no validation line."""
     iam = DataOptions(str(bench.data / IAM), splits=str(bench.data / IAM_SAMPLE))
     yield "IAM sample", read_corpus(iam).split("test")
@@ -67,7 +67,7 @@ def _test_lines(bench: Bench) -> Iterator[tuple[str, list[Sample]]]:
 def _untrained_rows(bench: Bench) -> Iterator[Row]:
     """Both systems read the same image files."""
     recognizer, reader = Recognizer.load(LATIN_SCRIPT), LineReader()
-    for name, lines in _test_lines(bench):
+    for name, lines in held_out_lines(bench):
         references = [line.text or "" for line in lines]
         with TemporaryDirectory() as folder:
             images = [Path(folder, f"{at}.png") for at in range(len(lines))]
@@ -83,7 +83,7 @@ def _untrained_rows(bench: Bench) -> Iterator[Row]:
                 yield Row(name, "RapidOCR", with_interval(theirs), "", "above ours", ours.cer < theirs.cer, note)
 
 
-def _first_lines(bench: Bench, root: Path, count: int | None) -> tuple[Path, int]:
+def first_lines(bench: Bench, root: Path, count: int | None) -> tuple[Path, int]:
     """Split lists with the first of the training lines, as a user who transcribes from the top would have."""
     options, lists = DataOptions(str(root)), bench.work / f"{root.name}_{count or 'all'}_lines"
     corpus = for_training(read_corpus(options), options)
@@ -96,7 +96,7 @@ def _first_lines(bench: Bench, root: Path, count: int | None) -> tuple[Path, int
 
 
 def _on_first_lines(bench: Bench, root: Path, count: int | None, from_scratch: bool = False) -> tuple[Trained, int]:
-    lists, count = _first_lines(bench, root, count)
+    lists, count = first_lines(bench, root, count)
     epochs = _SCRATCH_EPOCHS * (usual_budget(count).epochs or 0)
     scratch = {"trainer.max_epochs": epochs, "trainer.check_val_every_n_epoch": -(-epochs // 4)}
     settings = {"data.splits": lists, **(scratch if from_scratch else {"init": LATIN_SCRIPT})}
@@ -106,7 +106,7 @@ def _on_first_lines(bench: Bench, root: Path, count: int | None, from_scratch: b
 
 def _fifty_rows(bench: Bench) -> Iterator[Row]:
     """With the defaults, and with a budget that leaves time for scoring within two minutes."""
-    lists, _ = _first_lines(bench, bench.data / WASHINGTON, 50)
+    lists, _ = first_lines(bench, bench.data / WASHINGTON, 50)
     settings = {"init": LATIN_SCRIPT, "data.splits": lists, "trainer.max_time": "00:00:01:25"}
     timed = bench.train(f"{LATIN_SCRIPT}_fifty_in_time", None, WASHINGTON, settings)
     for system, run in (("defaults", _on_first_lines(bench, bench.data / WASHINGTON, 50)[0]), ("85 s", timed)):

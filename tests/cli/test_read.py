@@ -150,7 +150,7 @@ def test_a_zip_s_names_stay_inside_the_output(cli, tmp_path):
 
 
 def test_python_gets_the_same_pages(cli, tiny_model):
-    reader = PageReader(tiny_model)
+    reader = PageReader(tiny_model, language="auto")
     first, missing, array = reader.read(["scans/2.jpg", "no.png", np.asarray(Image.open("scans/2.jpg"))])
     assert first.text == array.text == cli("read", "scans/2.jpg", "--model", tiny_model).out.removesuffix("\n")
     assert "no.png" in missing.error and not missing.lines

@@ -49,7 +49,11 @@ def read(files: Files) -> Corpus | None:
         used, skipped = repeated[0].name, repeated[0].copies[0].name
         corpus.notices.append(f"{len(repeated):,} pages are in several files and count once: {used}, not {skipped}.")
     lines = [line for document in corpus.documents for line in document.page.lines if line.text]
-    if unchecked := sum(line.is_unchecked for line in lines):
+    if guesses := sum(line.is_guess for line in lines):
+        corpus.notices.append(
+            f"{guesses:,} of {len(lines):,} lines have only an unchecked guess, which does not count as their text."
+        )
+    if unchecked := sum(line.is_unchecked and not line.is_guess for line in lines):
         corpus.notices.append(
             f"{unchecked:,} of {len(lines):,} lines are still crnn's own unchanged readings. They count as the truth, "
             "so correct them first, unless they are right."
@@ -81,7 +85,7 @@ def _add_lines(corpus: Corpus, folder: Path) -> None:
             if is_machines:
                 reason = "it has only a machine's reading (a TextEquiv with an index above 0), which is not used"
                 corpus.problems.append(Problem(sample.id, reason, failed=False))
-            corpus.samples.append(sample.untranscribed() if is_machines or rival else sample)
+            corpus.samples.append(sample.untranscribed() if is_machines or rival or line.is_guess else sample)
         if rival:
             reason = (
                 f"{rival.name} gives other texts for the same lines. Which is the truth? Neither is used until you "

@@ -20,9 +20,10 @@ from crnn.decoding.prior import Prior
 from crnn.text.alphabet import Alphabet
 from crnn.text.languages import LANGUAGES
 
-_ENOUGH_CHARACTERS = 600
+_ENOUGH_CHARACTERS = 500
 _GLANCE_ORDER = 4
-_PLAINLY_ITS_OWN, _CLOSE, _MOST_TRIED = -2.8, 0.2, 3  # by that glance at the best path
+_PLAINLY_ITS_OWN, _CLOSE, _MOST_TRIED = -2.8, 0.2, 5  # by that glance at the best path
+_CHANCE = 12.0  # over a whole text; a language that is less far behind may still be the right one
 # What the text that a language prefers may lose against the best path. An unsure network has less to lose.
 _CONFIDENCES, _LEAST_GAINS = (0.8, 0.9), (-0.45, -0.3)
 _PER_ABBREVIATION = 8.0
@@ -51,14 +52,15 @@ class LanguageChoice:
         count, abbreviations = len(whole) + 1, len(_ABBREVIATION.findall(unicodedata.normalize("NFD", whole)))
         scores = {code: sum(map(glance.score, texts)) / count for code, glance in self._glances.items()}
         best = max(scores.values())
-        close = sorted((code for code in scores if scores[code] > best - _CLOSE), key=lambda code: -scores[code])
+        least = best - max(_CLOSE, _CHANCE / count)
+        close = sorted((code for code in scores if scores[code] > least), key=lambda code: -scores[code])
         if len(close) == 1 and best > _PLAINLY_ITS_OWN and not abbreviations:
             return close[0]
 
-        totals = {
-            code: sum(self._decoder(code).decode(frames)[0].score for frames, _ in paths)
-            for code in close[:_MOST_TRIED]
-        }
+        totals = dict.fromkeys(close[:_MOST_TRIED], 0.0)
+        for frames, _ in paths:
+            totals = {code: total + self._decoder(code).decode(frames)[0].score for code, total in totals.items()}
+            totals = {code: total for code, total in totals.items() if total > max(totals.values()) - _CHANCE}
         code = max(totals, key=totals.__getitem__)
         alone = sum(Trellis(frames).log_likelihood(text) for (frames, _), text in zip(paths, texts, strict=True))
         confidence = np.mean([emission.confidence for _, path in paths for emission in path])

@@ -7,9 +7,8 @@ from collections import defaultdict
 
 from crnn.decoding.ngram import END, NgramModel, unknown_token
 from crnn.text.alphabet import Alphabet
+from crnn.text.normalisation import PLAIN_PUNCTUATION
 
-_ALIKE = {"'": "’‘ʼ`´‚", '"': "“”„«»‹›", "-": "–—―‐‑−¬⸗\u00ad"}
-_PLAIN = str.maketrans({variant: plain for plain, variants in _ALIKE.items() for variant in variants})
 _FEWEST_LATIN_LETTERS = 10
 # Log-probabilities. Names and slips of the pen are likelier than a language's model thinks.
 _LEAST = -10.0
@@ -19,7 +18,7 @@ _MARK = -2.0
 
 def plain_form(text: str) -> str:
     """As the languages' models know it. They have one sign for all digits, and so never prefer one."""
-    return re.sub(r"\d", "0", unicodedata.normalize("NFKC", text.translate(_PLAIN)))
+    return re.sub(r"\d", "0", unicodedata.normalize("NFKC", text.translate(PLAIN_PUNCTUATION)))
 
 
 def writes_latin_script(alphabet: Alphabet) -> bool:
@@ -52,10 +51,13 @@ class Respelt:
     def step(self, state: int, label: int) -> tuple[float, int]:
         """Of several tokens, the probabilities add up and the likeliest gives the next state."""
         tokens, cost = self._tokens[label]
+        if len(tokens) == 1:  # nearly always, and this is most of a search's time
+            score, following = self._step(state, tokens[0])
+            return score + cost if score + cost > _LEAST else _LEAST, following
         if not tokens:
             return cost, state
         steps = [self._step(state, token) for token in tokens]
-        return math.log(math.exp(_LEAST) + sum(math.exp(score + cost) for score, _ in steps)), max(steps)[1]
+        return max(math.log(sum(math.exp(score) for score, _ in steps)), _LEAST), max(steps)[1]
 
 
 def _bare(character: str) -> str:

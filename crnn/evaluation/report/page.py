@@ -43,6 +43,13 @@ def write_suspects_page(path: Path, run_name: str, suspects: Sequence[ShownLine]
     _write(path, "suspects.html", name=run_name, suspects=suspects)
 
 
+def write_search_page(
+    path: Path, data_name: str, found: Mapping[str, Sequence[tuple[Any, str, Picture | None]]]
+) -> None:
+    """`found` has each query's hits, with their places and their pictures."""
+    _write(path, "search.html", name=data_name, found=found)
+
+
 def write_data_page(
     path: Path,
     data_name: str,

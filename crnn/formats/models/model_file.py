@@ -127,6 +127,13 @@ def model_path(path: str | Path) -> Path:
     return path
 
 
+def cited(path: str | Path) -> str:
+    """A model as outputs name it: by its file or its run, without the user's folders, and by its content."""
+    file = model_path(path).absolute()
+    name = file.parent.name if file.name == MODEL_NAME else file.name.removesuffix(".safetensors")
+    return f"{name} (SHA-256 {hashlib.sha256(file.read_bytes()).hexdigest()[:12]})"
+
+
 def read_model_file(path: str | Path) -> ModelFile:
     path = model_path(path)
     if (suffix := path.suffix.lower()) in (".ckpt", ".onnx"):

@@ -6,7 +6,7 @@ import numpy as np
 from lxml import etree
 
 from crnn.formats.pages.coordinates import Box, box_around, parse_points, parse_size, parse_value, parse_values
-from crnn.formats.pages.own_readings import mark_among, mark_of
+from crnn.formats.pages.own_readings import marked
 from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.xml_files import inherited, unique_ids
 from crnn.imaging.cutting import corners
@@ -69,8 +69,19 @@ def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
     orientation = parse_value(inherited(element, "ROTATION")) or 0.0
     confidence = parse_value(strings[0].get("WC")) if strings else None
     text, polygon = _text(element), _polygon(element)
-    is_unchecked = bool(text and (mark := mark_among(each.get("ID") for each in strings)) and mark == mark_of(text))
-    return TextLine(line_id, position, text, box, polygon, baseline, orientation, confidence, is_unchecked=is_unchecked)
+    is_unchecked, is_guess = marked(text, (each.get("ID") for each in strings)) or (False, False)
+    return TextLine(
+        line_id,
+        position,
+        text,
+        box,
+        polygon,
+        baseline,
+        orientation,
+        confidence,
+        is_unchecked=is_unchecked,
+        is_guess=is_guess,
+    )
 
 
 def _polygon(element: etree._Element) -> np.ndarray | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from lxml import etree
 
+import crnn
 from crnn.formats.pages.alto import EDGES, hyphen_of
 from crnn.formats.pages.coordinates import Box, box_around, written_points
 from crnn.formats.pages.own_readings import mark_of
@@ -31,6 +32,12 @@ def tree_of(page: Page) -> etree._Element:
     description = add_element(root, "Description")
     add_element(description, "MeasurementUnit").text = "pixel"
     add_element(add_element(description, "sourceImageInformation"), "fileName").text = xml_text(page.image_name or "")
+    if page.read_by:
+        processing = add_element(description, "Processing", ID=fresh("reading"))
+        add_element(processing, "processingStepSettings").text = xml_text(f"model: {page.read_by}")
+        software = add_element(processing, "processingSoftware")
+        add_element(software, "softwareName").text = "crnn"
+        add_element(software, "softwareVersion").text = crnn.__version__
     width, height = page.size or (0, 0)
     size = {"WIDTH": str(round(width)), "HEIGHT": str(round(height))}
     sheet = add_element(add_element(root, "Layout"), "Page", ID=fresh("page"), PHYSICAL_IMG_NR=str(page.number or 1))
@@ -69,7 +76,7 @@ def _set_text(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
         string = add_element(element, "String", CONTENT=xml_text(word.text), WC=f"{word.confidence:.4f}")
         _set_place(string, word.box)
         if line.is_unchecked and not number:
-            string.set("ID", fresh(f"{line.id}_w1{mark_of(xml_text(line.text or ''))}"))
+            string.set("ID", fresh(f"{line.id}_w1{mark_of(line)}"))
     if not line.words:  # the schema wants one
         string = add_element(element, "String", CONTENT=xml_text(line.text or ""))
         _set_place(string, line.box)

@@ -30,6 +30,7 @@ class TextLine:
     text_index: int | None = None  # PAGE's rank of the text among several readings
     words: tuple[Word, ...] = ()  # of a recognised text
     is_unchecked: bool = False  # its text is crnn's own reading, as that was written
+    is_guess: bool = False  # and it must not count as the truth
     language: str | None = None  # the code of the bundled language model that it was read with
 
     def moved(self, matrix: np.ndarray) -> "TextLine":
@@ -62,6 +63,7 @@ class Page:
     error: str | None = None  # why its scan could not be read
     faults: tuple[str, ...] = ()  # why some of its writing is lost
     set_aside: int = 0  # how many lines were taken for show-through or scraps
+    read_by: str | None = None  # the model, as outputs name it
 
     @cached_property
     def lines(self) -> list[TextLine]:

@@ -9,7 +9,7 @@ import numpy as np
 from lxml import etree
 
 from crnn.formats.pages.coordinates import Box, box_around, parse_points, parse_size, parse_value
-from crnn.formats.pages.own_readings import mark_among, mark_of
+from crnn.formats.pages.own_readings import marked
 from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.xml_files import inherited, unique_ids
 
@@ -22,9 +22,7 @@ def read(root: etree._Element) -> list[Page]:
     is_ours = root.findtext("{*}Metadata/{*}Creator", "").startswith("crnn ")
     has_line_texts = is_ours or any(map(_main_reading, elements))
     lines = {element: _line(element, ids[at], at, has_line_texts) for at, element in enumerate(elements)}
-    lines |= {
-        each: replace(line, is_unchecked=True) for each, line in lines.items() if _is_as_read(each, line, is_ours)
-    }
+    lines = {element: _with_its_mark(element, line, is_ours) for element, line in lines.items()}
     pages = [
         (page, _regions(page, {element: lines[element] for element in members}))
         for page, members in groupby(elements, lambda element: next(element.iterancestors("{*}Page"), root))
@@ -103,13 +101,12 @@ def _line(element: etree._Element, line_id: str, position: int, has_line_texts: 
     return TextLine(line_id, position, text, box, polygon, baseline, orientation, confidence, index)
 
 
-def _is_as_read(element: etree._Element, line: TextLine, is_ours: bool) -> bool:
-    if not line.text:
-        return False
-    if mark := mark_among(word.get("id") for word in element.iterfind("{*}Word")):
-        return mark == mark_of(line.text)
+def _with_its_mark(element: etree._Element, line: TextLine, is_ours: bool) -> TextLine:
+    if mark := marked(line.text, (word.get("id") for word in element.iterfind("{*}Word"))):
+        return replace(line, is_unchecked=mark[0], is_guess=mark[1])
     # In a file from before the marks, a corrected line has lost its words or has the old ones.
-    return is_ours and line.confidence is not None and line.text == _text_of_parts(element)
+    is_as_read = is_ours and line.text and line.confidence is not None and line.text == _text_of_parts(element)
+    return replace(line, is_unchecked=True) if is_as_read else line
 
 
 def _points(element: etree._Element | None) -> np.ndarray | None:

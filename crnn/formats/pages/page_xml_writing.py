@@ -42,6 +42,8 @@ def tree_of(page: Page, namespace: str = _NAMESPACE) -> etree._Element:
     metadata, now = add_element(root, "Metadata"), datetime.now(timezone.utc).isoformat(timespec="seconds")
     for name, value in (("Creator", f"crnn {crnn.__version__}"), ("Created", now), ("LastChange", now)):
         add_element(metadata, name).text = value
+    if page.read_by:
+        add_element(metadata, "Comments").text = xml_text(f"Read with the model {page.read_by}")
     width, height = (str(round(side)) for side in page.size or (0, 0))
     name = xml_text(page.image_name or "")
     sheet = add_element(root, "Page", imageFilename=name, imageWidth=width, imageHeight=height)
@@ -84,7 +86,7 @@ def _set_line(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
         element.set("primaryLanguage", LANGUAGES[line.language])
     reading = _set_text(element, line.text or "", line.confidence)
     for number, word in enumerate(line.words, start=1):
-        mark = mark_of(xml_text(line.text or "")) if line.is_unchecked and number == 1 else ""
+        mark = mark_of(line) if number == 1 else ""
         holder = add_element(element, "Word", id=fresh(f"{line.id}_w{number}{mark}"))
         add_element(holder, "Coords", points=written_points(corners(word.box), ","))
         _set_text(holder, word.text, word.confidence)

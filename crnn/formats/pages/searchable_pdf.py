@@ -17,6 +17,7 @@ from crnn.formats.atomic import replacing
 from crnn.formats.pages.page import Page
 from crnn.formats.pages.pdf_images import add_image_page
 from crnn.formats.pages.pdf_joining import joined
+from crnn.formats.pages.pdf_names import name_the_scans
 from crnn.formats.pages.pdf_old_text import remove_invisible_text
 from crnn.formats.pages.pdf_text import TextLayer
 from crnn.imaging.pdf.opening import open_pdf
@@ -32,13 +33,15 @@ _NO_TEXT = OwnText("none", np.empty((0, 4)))
 
 @dataclass(frozen=True, eq=False)
 class _Placed:
+    source: ImageFile
     page: Page
     to_user_space: np.ndarray  # [3, 3] from its pixels
     own_text: OwnText = _NO_TEXT
 
 
-def write_searchable_pdf(pages: Iterable[tuple[ImageFile, Page]], path: Path) -> None:
-    """A PDF's own pages are kept whole. An image that could not be read is left out."""
+def write_searchable_pdf(pages: Iterable[tuple[ImageFile, Page]], path: Path, name: Path | None = None) -> None:
+    """A PDF's own pages are kept whole. An image that could not be read is left out. Messages call the file `name`."""
+    name = name or path
     with tempfile.TemporaryDirectory(prefix="crnn-") as folder:
         scratch, parts = Path(folder), []
         placed: list[_Placed] = []
@@ -52,16 +55,21 @@ def write_searchable_pdf(pages: Iterable[tuple[ImageFile, Page]], path: Path) ->
                     parts += _image_files(((source, page) for source, page in run if not page.error), scratch, placed)
             if parts:
                 with joined(parts, scratch) as whole:
-                    _add_text(whole.document, placed, path)
+                    _add_text(whole.document, placed, name)
+                    name_the_scans(whole.document, [(each.source, each.page) for each in placed])
                     with replacing(path) as stream:
                         whole.save(stream)
         except pikepdf.PdfError as error:
-            raise InputError(f"Cannot write {path}, because a PDF among its scans is damaged: {error}") from None
+            raise InputError(f"Cannot write {name}, because a PDF among its scans is damaged: {error}") from None
 
 
 def _on_its_page(source: ImageFile, page: Page) -> _Placed:
     assert isinstance(source, PdfPage)
-    return _Placed(page, source.to_user_space(), source.own_text()) if page.text else _Placed(page, np.eye(3))
+    return (
+        _Placed(source, page, source.to_user_space(), source.own_text())
+        if page.text
+        else _Placed(source, page, np.eye(3))
+    )
 
 
 def _copyable(original: Path, page_count: int, spare: Path) -> Path:
@@ -109,7 +117,7 @@ def _image_files(pages: Iterable[tuple[ImageFile, Page]], folder: Path, placed: 
             held = 0
             for source, page in remaining:
                 to_user_space, size = add_image_page(document, source)
-                placed.append(_Placed(page, to_user_space))
+                placed.append(_Placed(source, page, to_user_space))
                 if (held := held + size) > _BYTES_IN_MEMORY:
                     break
             if not held:

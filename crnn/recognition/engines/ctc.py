@@ -9,7 +9,7 @@ import numpy as np
 
 from crnn.decoding.alignment import align
 from crnn.decoding.best_path import Emission, best_path
-from crnn.decoding.decoder import WITH_LANGUAGE, Decoder, DecoderSettings
+from crnn.decoding.decoder import LEAST_PROB_WITH_LANGUAGE, WITH_LANGUAGE, Decoder, DecoderSettings
 from crnn.decoding.languages.choice import LanguageChoice
 from crnn.decoding.languages.packed import bundled_language
 from crnn.decoding.languages.spelling import Respelt, writes_latin_script
@@ -162,9 +162,8 @@ class CtcReader:
         if not writes_latin_script(self.alphabet):
             raise InputError("--language is for models of the Latin script, and this one has another. Leave it out.")
         lm: LanguageModel = Respelt(bundled_language(options.language), self.alphabet)
-        if self._defaults.lm_weight:
-            return Decoder(self.alphabet, self._defaults.overridden(options), Mixture(self._lm, lm), lexicon)
-        return Decoder(self.alphabet, WITH_LANGUAGE.overridden(options), lm, lexicon)
+        defaults, lm = (self._defaults, Mixture(self._lm, lm)) if self._defaults.lm_weight else (WITH_LANGUAGE, lm)
+        return Decoder(self.alphabet, defaults.overridden(options), lm, lexicon, LEAST_PROB_WITH_LANGUAGE)
 
     def _decoded(self, copies: Sequence[np.ndarray], decoder: Decoder, options: ReadingOptions) -> Reading:
         log_probs = copies[0]

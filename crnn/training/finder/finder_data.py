@@ -13,12 +13,13 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from crnn.batching.buckets import Batches
-from crnn.batching.cache import cache_folder, source_digest, tidy
+from crnn.batching.cache import source_digest
 from crnn.batching.mixing import source_shares
 from crnn.corpora.detection import report_problems
 from crnn.corpora.sample import Corpus, Problem, Sample
 from crnn.corpora.splits.provenance import label_digest
 from crnn.errors import InputError
+from crnn.formats.cache_folders import cache_folder, tidy
 from crnn.layout.targets import target_maps
 from crnn.progress import track
 from crnn.training.finder import page_cache

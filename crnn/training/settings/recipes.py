@@ -63,7 +63,7 @@ def for_unlabelled(config: TrainConfig, preprocessing: Preprocessing) -> TrainCo
         config,
         augmentation=replace(config.augmentation, masking=0.15),
         batch=BatchConfig(max_pixels=pixels),
-        optimizer=replace(config.optimizer, rate_pixels=pixels),
+        optimizer=replace(config.optimizer, learning_rate=7e-4, rate_pixels=pixels),
     )
 
 

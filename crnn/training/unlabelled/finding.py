@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 import crnn
-from crnn.batching.cache import cache_folder, one_builder_if_possible, tidy
 from crnn.collection.reader import PageReader
 from crnn.corpora.pages.page_fitting import region_of
 from crnn.corpora.sample import Sample
@@ -17,6 +16,7 @@ from crnn.corpora.splits.provenance import digest_of
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 from crnn.formats.atomic import replacing
+from crnn.formats.cache_folders import cache_folder, one_builder_if_possible, tidy
 from crnn.imaging.lines import Region
 from crnn.imaging.pdf.opening import close_pdf
 from crnn.imaging.pdf.pdf_pages import PdfPage

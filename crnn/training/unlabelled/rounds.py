@@ -10,7 +10,7 @@ from crnn.training.lines.fine_tuning import usual_budget
 
 _FEWEST_DRAWS, _MOST_REPEATS = 1200, 6  # of pseudo-labelled lines in a round, and of one of them
 _LABELLED_SHARE = 0.25  # of a round, at least
-_DRAWS_IN_RUN, _FEWEST_ROUNDS, _MOST_ROUNDS = 9000, 4, 7
+_DRAWS_IN_RUN, _FEWEST_ROUNDS, _MOST_ROUNDS = 9000, 4, 6
 
 
 class RoundLines(Lines):

@@ -1,0 +1,1 @@
+"""Giving the lines on scans their part of an existing transcription."""

@@ -1,0 +1,1 @@
+"""Finding words in the frames of a whole collection."""
