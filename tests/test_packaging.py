@@ -11,7 +11,22 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.mark.parametrize(
     "command",
-    ["", "train", "read", "predict", "evaluate", "score", "inspect", "extract", "lm", "cam", "runs", "align", "search"],
+    [
+        "",
+        "train",
+        "read",
+        "predict",
+        "evaluate",
+        "score",
+        "inspect",
+        "extract",
+        "lm",
+        "cam",
+        "runs",
+        "align",
+        "search",
+        "correct",
+    ],
 )
 def test_help_does_not_wait_for_torch(command):
     program = "import sys; sys.modules['torch'] = None; from crnn.cli import main; main(sys.argv[1:])"
@@ -43,6 +58,7 @@ def test_an_installed_copy_has_its_configs_templates_and_models(source, tmp_path
     run(*crnn, "score", "a.tsv", "a.tsv", "--report", "report.html", **installed)
     image = ROOT / "tests/fixtures/format_1/lines/04.png"
     assert run(*crnn, "predict", "latin-script", image, **installed).endswith("these next yes must\n")
-    assert (tmp_path / "site/crnn/pretrained/latin-script.md").is_file()
+    for name in ("pretrained/latin-script.md", "pretrained/languages/en.npz", "workbench/static/app.js"):
+        assert (tmp_path / "site/crnn" / name).is_file()
     assert (tmp_path / "runs/demo/model.safetensors").is_file()
     assert "<style>" in (tmp_path / "report.html").read_text(encoding="utf-8")

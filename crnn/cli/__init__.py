@@ -14,6 +14,7 @@ from crnn.errors import InputError
 
 _COMMANDS = {
     "read": "find the lines on scans or in a PDF, and transcribe them",
+    "correct": "correct the readings in a browser, and train on them",
     "search": "find words in scans, also where they were misread",
     "align": "give the lines on scans their part of an existing transcription",
     "train": "train a recogniser or a line finder",

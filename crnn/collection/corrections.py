@@ -1,7 +1,6 @@
 """Pages that a person has corrected, in the place of the scans that they show."""
 
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +19,7 @@ from crnn.corpora.pages.documents import Document
 from crnn.corpora.sample import DataOptions
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError, some_of
+from crnn.formats.pages.own_readings import is_emptied
 from crnn.formats.pages.page import Page
 from crnn.formats.pages.page_files import FORMAT_OF_ROOT
 from crnn.formats.pages.page_json import page_values
@@ -29,8 +29,6 @@ from crnn.recognition.recognizer import Recognizer
 from crnn.recognition.xml_output import with_text
 
 logger = logging.getLogger(__name__)
-
-_OWN_LINE_ID = re.compile(r"line_\d+")
 
 
 class Corrections:
@@ -72,17 +70,19 @@ class Corrections:
             return failed_page(str(scan), f"{document.path} cannot be put on {scan.source}: {error}")
         results = read_regions(pixels, regions, recognizer, options)
         lines = [
-            with_text(line, result.transcription, np.eye(3)) if text is None else with_given_text(line, text, result)
+            with_text(line, result.transcription, np.eye(3))
+            if text is None
+            else replace(with_given_text(line, text, result), standing=line.standing)
             for line, text, result in zip(page.lines, texts, results, strict=True)
         ]
         return replace(page.with_lines(lines), number=scan.number)
 
     def _text(self, document: Document, at: int) -> str | None:
-        """A person's. A line of crnn's that has no text has been emptied, and any other has not been transcribed."""
+        """None where it is left to the model."""
         line, text = document.page.lines[at], self._texts.get((document, at))
-        if line.text is None and _OWN_LINE_ID.fullmatch(line.id):
+        if is_emptied(line):
             return ""
-        return None if line.is_unchecked else text
+        return None if line.is_a_reading else line.text if line.is_unchecked else text
 
 
 def point_out_xml(scans: Sequence[Scan], out: Path | None) -> None:

@@ -22,7 +22,7 @@ _BASELINE_DEPTH = 0.75  # in a line that has none
 def on_image(document: Document, pixels: np.ndarray, frame: Frame | None) -> tuple[Page, list[Region]]:
     """Every line has a box, an outline and a baseline. The regions are where its lines are cut. Raises InputError."""
     placement, regions = fit_to_image(document.page, pixels, frame)
-    page = document.page.with_lines([_complete(*pair) for pair in zip(document.page.lines, regions, strict=True)])
+    page = document.page.with_lines([complete(*pair) for pair in zip(document.page.lines, regions, strict=True)])
     blocks = [
         replace(each, polygon=None if each.polygon is None else mapped(each.polygon, placement.to_image))
         for each in page.regions
@@ -41,7 +41,8 @@ def read_regions(
     )
 
 
-def _complete(line: TextLine, region: Region) -> TextLine:
+def complete(line: TextLine, region: Region) -> TextLine:
+    """Where `region` is, with a box, an outline and a baseline."""
     left, top, right, bottom = box = (
         box_around([region.polygon]) or region.box or box_around([region.baseline]) or (0, 0, 0, 0)
     )

@@ -44,7 +44,7 @@ def documents_of_scans(
             assert document.image
             likeness = np.einsum("sp,p->s", looks, _look(document.image, journal), dtype=np.float32)
             least = max(_SAME_IMAGE, likeness.max() - _BETTER_THAN_ANOTHER_FORM)
-            found[document] = [scans[at] for at in np.flatnonzero(likeness >= least)]
+            found[document] = [scans[at] for at in np.flatnonzero(likeness >= least).tolist()]
     matched: dict[Scan, Document] = {}
     for document, own in found.items():
         for scan in own:

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 
 from crnn import storage
 from crnn.imaging.grey import IMAGE_SUFFIXES
-from crnn.imaging.sources import ImageFile, TiffPage
+from crnn.imaging.sources import ImageFile, ImageSource
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,12 @@ def _are_one(names: Sequence[str]) -> bool:
 
 
 def image_id(folder: Path, image: ImageFile) -> str:
-    return id_below(folder, image.path) + (f"#{image.number}" if isinstance(image, TiffPage) else "")
+    return id_below(folder, image.path) + (f"#{number}" if (number := getattr(image, "number", None)) else "")
+
+
+def place_of(image: ImageSource) -> tuple[Path, int | None]:
+    """Its file, and its page in one that has several."""
+    return absolute(image.path), getattr(image, "number", None)
 
 
 def folded(name: str) -> str:

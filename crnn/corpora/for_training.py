@@ -17,7 +17,7 @@ def for_training(corpus: Corpus, options: DataOptions, needs_valid: bool = True)
     untranscribed = [
         Problem(line.id, "has no transcription", failed=False)
         for line in corpus.samples
-        if line.text is None and not (line.on_page and line.on_page[0].page.lines[line.on_page[1]].is_guess)
+        if line.text is None and not (line.on_page and line.on_page[0].page.lines[line.on_page[1]].standing != "given")
     ]
     samples = [line for line in corpus.samples if line.text is not None]
     corpus = replace(corpus, samples=samples, problems=corpus.problems + untranscribed)

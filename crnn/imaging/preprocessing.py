@@ -95,10 +95,15 @@ def has_the_size_of_a_page(width: int, height: int) -> bool:
     return height >= 800 and width <= 4 * height
 
 
+def may_be_a_page(width: int, height: int) -> bool:
+    """It may also be a large image of one word."""
+    return height >= 200 and width <= 4 * height
+
+
 def looks_like_a_page(grey: np.ndarray) -> bool:
     """Too high for a line or a word: either large, or crossed by several bands of ink."""
     height, width = grey.shape
-    if height < 200 or width > 4 * height:
+    if not may_be_a_page(width, height):
         return False
     if has_the_size_of_a_page(width, height):
         return True

@@ -24,8 +24,8 @@ def with_given_text(line: TextLine, text: str, result: Result | None = None) -> 
         own = order[first : (taken := first + len(word))]
         spans.append(Span(starts[min(own)], starts[max(own) + 1], 1.0))
     boxes = boxes_of(spans, prepared, 0) if spans else []
-    placed = tuple(Word(word, 1.0, box) for word, box in zip(words, boxes, strict=True))
-    return replace(line, text=text, confidence=None, words=placed, is_unchecked=False, is_guess=False, language=None)
+    placed = tuple(Word(word, None, box) for word, box in zip(words, boxes, strict=True))
+    return replace(line, text=text, confidence=None, words=placed, standing="given", language=None)
 
 
 def shares_along(visual: str, result: Result | None) -> np.ndarray:

@@ -143,8 +143,7 @@ def with_text(line: TextLine, transcription: Transcription, to_file: np.ndarray)
         text=transcription.text,
         confidence=transcription.confidence,
         words=words,
-        is_unchecked=True,
-        is_guess=False,
+        standing="read",
         language=transcription.language,
     )
 

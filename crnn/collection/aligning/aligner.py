@@ -16,7 +16,7 @@ _LEAST_OF_ITS_OWN = 0.15  # the share of a page's characters that must be sure, 
 
 def aligned(page: Page, results: Sequence[Result], edition: Edition | None, spelling: Spelling) -> Page:
     """A line that is not sure is an unchecked guess: its likely part of the text, or else the recogniser's reading."""
-    lines = [replace(line, is_guess=True) for line in page.lines]
+    lines = [replace(line, standing="guess") for line in page.lines]
     read = [
         (at, each.reading.frames[0])
         for at, each in enumerate(results)
@@ -36,7 +36,7 @@ def aligned(page: Page, results: Sequence[Result], edition: Edition | None, spel
     for (at, _), label in zip(read, own, strict=True):
         if label:
             line = with_given_text(lines[at], label.text, results[at])
-            lines[at] = line if label.is_sure else replace(line, is_unchecked=True, is_guess=True)
+            lines[at] = line if label.is_sure else replace(line, standing="guess")
     end = next(each.end for each, label in zip(found[::-1], own[::-1], strict=True) if each and label and label.is_sure)
     (start, first_end), *others = windows
     edition.latest_end = start + end if start + end <= first_end else others[0][0] + start + end - first_end - 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from crnn.collection.searching.finding import Hit
 from crnn.collection.searching.sheets import sheets_in
-from crnn.corpora.files import absolute
+from crnn.corpora.files import place_of
 from crnn.errors import InputError
 from crnn.evaluation.report.pictures import Picture, picture_of
 from crnn.imaging.sources import ImageSource
@@ -20,16 +20,14 @@ _CONTEXT = 9  # line heights on either side
 
 def pictures_of(hits: Sequence[Hit], root: Path, of_lines: bool) -> dict[Hit, Picture]:
     """Each image is decoded once."""
-    sheets, pictures = sheets_in(root, of_lines)[0], {}
-    scans = {
-        (str(absolute(sheet.scan.path)), getattr(sheet.scan, "number", None)): sheet.scan
-        for sheet in sheets
-        if sheet.scan
-    }
+    sheets, pictures = sheets_in(root, of_lines)[0], dict[Hit, Picture]()
+    scans = {place_of(sheet.scan): sheet.scan for sheet in sheets if sheet.scan}
     lines = {line.id: line.source for sheet in sheets if not sheet.scan for line in sheet.lines}
     own: dict[ImageSource, list[Hit]] = defaultdict(list)
     for hit in hits:
-        if hit.box and isinstance(source := lines.get(hit.id, scans.get((hit.file or "", hit.page))), ImageSource):
+        if hit.box and isinstance(
+            source := lines.get(hit.id, scans.get((Path(hit.file or ""), hit.page))), ImageSource
+        ):
             own[source].append(hit)
     for source, found in own.items():
         with suppress(InputError):  # its text is shown all the same

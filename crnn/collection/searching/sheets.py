@@ -13,7 +13,7 @@ from crnn.collection.journal import key_of
 from crnn.collection.reader import PageReader
 from crnn.collection.searching.entries import PLACES, Entry
 from crnn.corpora.detection import read_corpus, report_problems
-from crnn.corpora.files import absolute
+from crnn.corpora.files import absolute, place_of
 from crnn.corpora.own.own_data import files_of
 from crnn.corpora.pages import page_corpus
 from crnn.corpora.sample import DataOptions, Sample
@@ -90,9 +90,7 @@ def sheets_in(root: Path, of_lines: bool) -> tuple[list[Sheet], bool]:
     if of_lines or not storage.is_folder(root):
         return sheets, bool(problems)
     try:
-        bare, has_failed = _bare(
-            root, {(absolute(sheet.scan.path), getattr(sheet.scan, "number", None)) for sheet in sheets if sheet.scan}
-        )
+        bare, has_failed = _bare(root, {place_of(sheet.scan) for sheet in sheets if sheet.scan})
     except InputError:  # there is no image at all
         bare, has_failed = [], False
     return sheets + bare, has_failed or bool(problems)
@@ -135,7 +133,7 @@ def _entry_of(
         else:
             frames, kept = spotting.of_network(reading.frames[0], recognizer.ctc.alphabet)
             parts.append(frames)
-            places.append(recognizer.ctc.network.grid.centre_px(kept) / line.width_px)
+            places.append(np.array(list(map(recognizer.ctc.network.grid.centre_px, kept.tolist()))) / line.width_px)
         to_image = None
         if isinstance(line, PreparedLine):
             to_image = (line.to_source[:2] * (line.width_px, len(line.pixels), 1)).round(1).tolist()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from crnn import storage
@@ -41,6 +42,7 @@ def read(files: Files) -> Corpus | None:
                 raise
             corpus.problems.append(Problem(id_below(folder, path), str(error)))
     find_images(documents, list(filter(is_image, paths)))
+    _doubt_the_unconfirmed(documents)
     corpus.documents = one_for_each_page(documents)
     corpus.layout = "+".join(sorted({document.format for document in corpus.documents})) or "xml"
     corpus.files |= {document.image.path for document in documents if document.image}
@@ -73,6 +75,16 @@ def samples_of_document(document: Document, folder: Path) -> list[Sample]:
         Sample(f"{document.name}#{line.id}", image, line.text, group, split=split, on_page=(document, at))
         for at, line in enumerate(document.page.lines)
     ]
+
+
+def _doubt_the_unconfirmed(documents: Sequence[Document]) -> None:
+    """Where lines are confirmed one by one, a reading that nobody has confirmed is no truth."""
+    if any(line.standing == "confirmed" for document in documents for line in document.page.lines):
+        for document in documents:
+            lines = document.page.lines
+            document.page = document.page.with_lines(
+                [replace(each, standing="guess") if each.is_unchecked else each for each in lines]
+            )
 
 
 def _add_lines(corpus: Corpus, folder: Path) -> None:

@@ -14,6 +14,7 @@ from crnn.errors import InputError
 from crnn.formats.pages.coordinates import Size
 from crnn.formats.pages.page_files import read_pages
 from crnn.imaging.image_pages import images_in
+from crnn.imaging.pdf.pdf_pages import is_pdf, pages_in_pdf
 from crnn.imaging.sources import ImageFile
 
 ByStem = dict[str, list[Path]]
@@ -49,7 +50,13 @@ def find_images(documents: Sequence[Document], images: Iterable[Path]) -> None:
         if document.image:
             sharing[document.image.path].append(document)
     for path, users in sharing.items():
-        _deal_out(images_in(path), users)
+        _deal_out(_pages_in(path), users)
+
+
+def _pages_in(path: Path) -> list[ImageFile]:
+    with suppress(InputError):  # it is named when a line is cut from it
+        return [*pages_in_pdf(path)] if is_pdf(path) else images_in(path)
+    return [ImageFile(path)]
 
 
 def _deal_out(pages: list[ImageFile], documents: list[Document]) -> None:
@@ -119,9 +126,10 @@ def _by_stem(images: Iterable[Path]) -> ByStem:
 def _named(document: Document) -> list[Path]:
     """The image at the very path that the file gives, from its folder or, with folders, from the one above."""
     name = (document.page.image_name or "").replace("\\", "/")
-    starts = [document.path.parent, *([document.path.parent.parent] if "/" in name else [])]
+    is_of_pdf = is_pdf(Path(name))  # as `crnn correct` writes it, in a folder beside the PDF
+    starts = [document.path.parent, *([document.path.parent.parent] if "/" in name or is_of_pdf else [])]
     paths = [Path(os.path.normpath(start / name)) for start in starts if not name.startswith("//")]
-    return [path for path in paths if is_image(path) and storage.is_file(path)][:1]
+    return [path for path in paths if (is_image(path) or is_of_pdf) and storage.is_file(path)][:1]
 
 
 def _is_free(image: Path, document: Document, owners: dict[Path, Document]) -> bool:

@@ -131,6 +131,7 @@ def cited(path: str | Path) -> str:
     """A model as outputs name it: by its file or its run, without the user's folders, and by its content."""
     file = model_path(path).absolute()
     name = file.parent.name if file.name == MODEL_NAME else file.name.removesuffix(".safetensors")
+    name = f"{file.parent.parent.name}/{name}" if name.isdecimal() else name
     return f"{name} (SHA-256 {hashlib.sha256(file.read_bytes()).hexdigest()[:12]})"
 
 

@@ -59,7 +59,7 @@ def _number(page: etree._Element) -> int | None:
 
 def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
     strings = element.findall("{*}String")
-    box = _box(element) or box_around(_box(string) for string in strings)
+    box = box_of(element) or box_around(box_of(string) for string in strings)
     # Before ALTO 4.2 a baseline was one height, which says nothing about the slope. It serves where nothing else does.
     baseline = parse_points(element.get("BASELINE"), at_least=2)
     if box is None and baseline is None:
@@ -69,19 +69,8 @@ def _line(element: etree._Element, line_id: str, position: int) -> TextLine:
     orientation = parse_value(inherited(element, "ROTATION")) or 0.0
     confidence = parse_value(strings[0].get("WC")) if strings else None
     text, polygon = _text(element), _polygon(element)
-    is_unchecked, is_guess = marked(text, (each.get("ID") for each in strings)) or (False, False)
-    return TextLine(
-        line_id,
-        position,
-        text,
-        box,
-        polygon,
-        baseline,
-        orientation,
-        confidence,
-        is_unchecked=is_unchecked,
-        is_guess=is_guess,
-    )
+    standing = marked(text, (each.get("ID") for each in strings)) or "given"
+    return TextLine(line_id, position, text, box, polygon, baseline, orientation, confidence, standing=standing)
 
 
 def _polygon(element: etree._Element) -> np.ndarray | None:
@@ -89,7 +78,7 @@ def _polygon(element: etree._Element) -> np.ndarray | None:
     return None if shape is None else parse_points(shape.get("POINTS"), at_least=3)
 
 
-def _box(element: etree._Element) -> Box | None:
+def box_of(element: etree._Element) -> Box | None:
     values = parse_values(*(element.get(edge) for edge in EDGES))
     if values is None or min(values[2:]) <= 0:
         return box_around([_polygon(element)])
@@ -98,7 +87,7 @@ def _box(element: etree._Element) -> Box | None:
 
 
 def _outline(element: etree._Element) -> np.ndarray | None:
-    polygon, box = _polygon(element), _box(element)
+    polygon, box = _polygon(element), box_of(element)
     return corners(box) if polygon is None and box else polygon
 
 

@@ -45,19 +45,19 @@ def tree_of(page: Page) -> etree._Element:
     space = add_element(sheet, "PrintSpace", HPOS="0", VPOS="0", **size)
     for region in page.regions:
         block = add_element(space, "TextBlock", ID=fresh(region.id or "block"))
-        _set_place(block, box_around([region.polygon]), region.polygon)
+        set_place(block, box_around([region.polygon]), region.polygon)
         if region.lines[0].orientation:
             block.set("ROTATION", f"{region.lines[0].orientation:g}")
         for line in region.lines:
             element = add_element(block, "TextLine", ID=line_ids[line])
-            _set_place(element, line.box, line.polygon)
+            set_place(element, line.box, line.polygon)
             if line.baseline is not None:
                 element.set("BASELINE", written_points(line.baseline, " "))
             _set_text(element, line, fresh)
     return root
 
 
-def _set_place(element: etree._Element, box: Box | None, polygon: np.ndarray | None = None) -> None:
+def set_place(element: etree._Element, box: Box | None, polygon: np.ndarray | None = None) -> None:
     if box:
         left, top, right, bottom = (max(0, round(edge)) for edge in box)
         element.attrib.update(zip(EDGES, map(str, (left, top, right - left, bottom - top)), strict=True))
@@ -73,13 +73,15 @@ def _set_text(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
     for number, word in enumerate(line.words):
         if number:
             add_element(element, "SP")
-        string = add_element(element, "String", CONTENT=xml_text(word.text), WC=f"{word.confidence:.4f}")
-        _set_place(string, word.box)
-        if line.is_unchecked and not number:
-            string.set("ID", fresh(f"{line.id}_w1{mark_of(line)}"))
+        string = add_element(element, "String", CONTENT=xml_text(word.text))
+        if word.confidence is not None:
+            string.set("WC", f"{word.confidence:.4f}")
+        set_place(string, word.box)
     if not line.words:  # the schema wants one
         string = add_element(element, "String", CONTENT=xml_text(line.text or ""))
-        _set_place(string, line.box)
+        set_place(string, line.box)
+    if (line.words or line.standing == "illegible") and (mark := mark_of(line)):
+        element.find("{*}String").set("ID", fresh(f"{line.id}_w1{mark}"))
     if hyphen is not None and (sign := hyphen_of(hyphen)):
         stem = string.get("CONTENT").removesuffix(sign)
         if stem != string.get("CONTENT") and stem[-1:].isalnum():

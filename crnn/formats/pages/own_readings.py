@@ -4,23 +4,29 @@ import re
 import zlib
 from collections.abc import Iterable
 
-from crnn.formats.pages.page import TextLine
+from crnn.formats.pages.page import Standing, TextLine
 from crnn.formats.xml_files import xml_text
 from crnn.text.normalisation import TextNormalisation
 
-_MARK = re.compile(r"_crnn([0-9a-f]{8})(_guess)?")
+_ENDINGS: dict[Standing, str] = {"guess": "_guess", "confirmed": "_confirmed", "illegible": "_illegible", "read": ""}
+_MARK = re.compile(f"_crnn([0-9a-f]{{8}})({'|'.join(_ENDINGS.values())})")
 
 
 def mark_of(line: TextLine) -> str:
-    return f"_crnn{_checksum(xml_text(line.text or ''))}{'_guess' * line.is_guess}" if line.is_unchecked else ""
+    return "" if line.standing == "given" else f"_crnn{_checksum(xml_text(line.text or ''))}{_ENDINGS[line.standing]}"
 
 
-def marked(text: str | None, word_ids: Iterable[str | None]) -> tuple[bool, bool] | None:
-    """Whether the line is unchecked, and whether it is a guess. None if it has no mark."""
-    if mark := next((found for name in word_ids if (found := _MARK.search(name or ""))), None):
-        is_unchecked = bool(text) and mark[1] == _checksum(text or "")
-        return is_unchecked, is_unchecked and bool(mark[2])
-    return None
+def marked(text: str | None, word_ids: Iterable[str | None]) -> Standing | None:
+    """None without a mark. A text that has been changed since is someone else's."""
+    if (mark := next((found for name in word_ids if (found := _MARK.search(name or ""))), None)) is None:
+        return None
+    is_as_marked = mark[1] == _checksum(text or "")
+    return next(standing for standing, ending in _ENDINGS.items() if ending == mark[2]) if is_as_marked else "given"
+
+
+def is_emptied(line: TextLine) -> bool:
+    """A line without text that crnn has found was read once. Any other has not been transcribed yet."""
+    return not line.text and (line.standing == "illegible" or re.fullmatch(r"line_\d+", line.id) is not None)
 
 
 def _checksum(text: str) -> str:

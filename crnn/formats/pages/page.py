@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from crnn.formats.pages.coordinates import Box, Size, box_around
 from crnn.imaging.frames import mapped
 
+# Of a line's text: someone else's; crnn's reading, as that was written; one that must not count as the truth;
+# confirmed in `crnn correct`; or left empty there on purpose.
+Standing = Literal["given", "read", "guess", "confirmed", "illegible"]
+
 
 @dataclass(frozen=True, slots=True)
 class Word:
     text: str
-    confidence: float
+    confidence: float | None  # None in a text that no recogniser has written
     box: Box
 
 
@@ -29,9 +34,21 @@ class TextLine:
     confidence: float | None = None
     text_index: int | None = None  # PAGE's rank of the text among several readings
     words: tuple[Word, ...] = ()  # of a recognised text
-    is_unchecked: bool = False  # its text is crnn's own reading, as that was written
-    is_guess: bool = False  # and it must not count as the truth
+    standing: Standing = "given"
     language: str | None = None  # the code of the bundled language model that it was read with
+
+    @property
+    def is_unchecked(self) -> bool:
+        return self.standing in ("read", "guess")
+
+    @property
+    def is_guess(self) -> bool:
+        return self.standing == "guess"
+
+    @property
+    def is_a_reading(self) -> bool:
+        """Whether another model may replace its text. A typed one, or an edition's, has no confidence."""
+        return self.is_unchecked and self.confidence is not None
 
     def moved(self, matrix: np.ndarray) -> "TextLine":
         """Through a [3, 3] map that takes boxes to boxes: a stretch, or quarter turns."""

@@ -18,20 +18,24 @@ _WRITERS = {"alto": alto_writing, "page": page_xml_writing}
 
 def read_pages(path: Path) -> tuple[str, list[Page]]:
     """The format's name, and at least one page."""
-    name, root = _parsed(path)
+    name, root = parsed_root(path)
     if sum(1 for _ in root.iter("{*}TextLine")) > MAX_LINES * max(sum(1 for _ in root.iter("{*}Page")), 1):
         raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines on a page. Split the page.")
     return name, _READERS[name].read(root)
 
 
 def is_page_2013(path: Path) -> bool:
-    return etree.QName(_parsed(path)[1]).namespace == page_xml_writing.NAMESPACE_2013
+    return etree.QName(parsed_root(path)[1]).namespace == page_xml_writing.NAMESPACE_2013
 
 
 def filled_copy(path: Path, lines: Iterable[TextLine]) -> bytes:
     """The file in UTF-8, with the text and the words of `lines` in place of their old ones."""
-    name, root = _parsed(path)
+    name, root = parsed_root(path)
     _WRITERS[name].fill(root, {line.position: line for line in lines})
+    return serialised(root)
+
+
+def serialised(root: etree._Element) -> bytes:
     tree = root.getroottree()
     standalone = tree.docinfo.standalone or None
     return etree.tostring(tree, encoding="UTF-8", xml_declaration=True, standalone=standalone) + b"\n"
@@ -44,7 +48,7 @@ def page_file(page: Page, name: str) -> bytes:
     return etree.tostring(tree, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 
 
-def _parsed(path: Path) -> tuple[str, etree._Element]:
+def parsed_root(path: Path) -> tuple[str, etree._Element]:
     root = parse_xml(path).getroot()
     name = FORMAT_OF_ROOT.get(root.tag.rpartition("}")[2])
     if name is None:

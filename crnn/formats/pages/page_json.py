@@ -1,6 +1,6 @@
 """A page that has been read as JSON values, and back without loss."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ def page_from_values(values: dict[str, Any]) -> Page:
         TextRegion(each["id"], _points(each["polygon"]), list(map(_line, each["lines"]))) for each in values["regions"]
     ]
     size = values["size"] and tuple(values["size"])
-    return Page(**values | {"regions": regions, "size": size, "faults": tuple(values["faults"])})
+    return replace(Page(**values), regions=regions, size=size, faults=tuple(values["faults"]))
 
 
 def _line_values(line: TextLine) -> dict[str, Any]:
@@ -35,8 +35,12 @@ def _line_values(line: TextLine) -> dict[str, Any]:
 
 def _line(values: dict[str, Any]) -> TextLine:
     words = tuple(Word(text, confidence, tuple(box)) for text, confidence, box in values["words"])
-    places = {"box": values["box"] and tuple(values["box"]), "words": words}
-    return TextLine(**values | places | {name: _points(values[name]) for name in ("polygon", "baseline")})
+    box, polygon, baseline = (
+        values["box"] and tuple(values["box"]),
+        _points(values["polygon"]),
+        _points(values["baseline"]),
+    )
+    return replace(TextLine(**values), box=box, polygon=polygon, baseline=baseline, words=words)
 
 
 def _listed(points: Any) -> list | None:

@@ -90,7 +90,7 @@ def _stated_order(siblings: list[etree._Element]) -> list[int]:
 def _line(element: etree._Element, line_id: str, position: int, has_line_texts: bool) -> TextLine:
     outline, baseline = _points(element.find("{*}Coords")), _points(element.find("{*}Baseline"))
     polygon = outline if outline is not None and len(outline) > 2 else None
-    box = box_around([outline]) or box_around(_box(word) for word in element.iterfind("{*}Word"))
+    box = box_around([outline]) or box_around(box_of(word) for word in element.iterfind("{*}Word"))
     if box is None and baseline is None:
         baseline = outline  # it is flat
     # A page's orientation is the skew that its regions share unless they state their own.
@@ -102,11 +102,11 @@ def _line(element: etree._Element, line_id: str, position: int, has_line_texts: 
 
 
 def _with_its_mark(element: etree._Element, line: TextLine, is_ours: bool) -> TextLine:
-    if mark := marked(line.text, (word.get("id") for word in element.iterfind("{*}Word"))):
-        return replace(line, is_unchecked=mark[0], is_guess=mark[1])
+    if standing := marked(line.text, (word.get("id") for word in element.iterfind("{*}Word"))):
+        return replace(line, standing=standing)
     # In a file from before the marks, a corrected line has lost its words or has the old ones.
     is_as_read = is_ours and line.text and line.confidence is not None and line.text == _text_of_parts(element)
-    return replace(line, is_unchecked=True) if is_as_read else line
+    return replace(line, standing="read") if is_as_read else line
 
 
 def _points(element: etree._Element | None) -> np.ndarray | None:
@@ -116,7 +116,7 @@ def _points(element: etree._Element | None) -> np.ndarray | None:
     return parse_points(element.get("points") or " ".join(as_children), at_least=2)
 
 
-def _box(element: etree._Element) -> Box | None:
+def box_of(element: etree._Element) -> Box | None:
     return box_around([_points(element.find("{*}Coords"))])
 
 

@@ -10,7 +10,7 @@ from lxml import etree
 import crnn
 from crnn.formats.pages.coordinates import box_around, written_points
 from crnn.formats.pages.own_readings import mark_of
-from crnn.formats.pages.page import Page, TextLine
+from crnn.formats.pages.page import Page, TextLine, Word
 from crnn.formats.pages.page_xml import text_of
 from crnn.formats.xml_files import FreshIds, add_element, new_root, xml_text
 from crnn.imaging.cutting import corners
@@ -29,10 +29,15 @@ def fill(root: etree._Element, lines: Mapping[int, TextLine]) -> None:
     fresh = FreshIds(root.xpath("//@id"))
     for element, line in chosen.items():
         _set_line(element, line, fresh)
-    # A region repeats the text of its lines, and must not keep the old one.
-    for region in dict.fromkeys(region for element in chosen for region in element.iterancestors()):
-        if region.find("{*}TextEquiv") is not None:
-            _set_text(region, "\n".join(text_of(line) or "" for line in region.iter("{*}TextLine")), None)
+    for region in dict.fromkeys(element.getparent() for element in chosen):
+        repeat_lines_in(region)
+
+
+def repeat_lines_in(region: etree._Element) -> None:
+    """A region repeats the text of its lines, and must not keep the old one. Nor must those around it."""
+    for holder in (region, *region.iterancestors()):
+        if holder.find("{*}TextEquiv") is not None:
+            _set_text(holder, "\n".join(text_of(line) or "" for line in holder.iter("{*}TextLine")), None)
 
 
 def tree_of(page: Page, namespace: str = _NAMESPACE) -> etree._Element:
@@ -85,7 +90,8 @@ def _set_line(element: etree._Element, line: TextLine, fresh: FreshIds) -> None:
     if line.language and (etree.QName(element).namespace or "") >= NAMESPACE_2013:  # they end in their date
         element.set("primaryLanguage", LANGUAGES[line.language])
     reading = _set_text(element, line.text or "", line.confidence)
-    for number, word in enumerate(line.words, start=1):
+    words = (Word("", None, line.box or (0, 0, 0, 0)),) if line.standing == "illegible" else line.words  # for its mark
+    for number, word in enumerate(words, start=1):
         mark = mark_of(line) if number == 1 else ""
         holder = add_element(element, "Word", id=fresh(f"{line.id}_w{number}{mark}"))
         add_element(holder, "Coords", points=written_points(corners(word.box), ","))

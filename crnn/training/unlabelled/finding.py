@@ -14,13 +14,12 @@ from crnn.corpora.pages.page_fitting import region_of
 from crnn.corpora.sample import Sample
 from crnn.corpora.splits.provenance import digest_of
 from crnn.decoding.readings import ReadingOptions
-from crnn.errors import InputError
 from crnn.formats.atomic import replacing
 from crnn.formats.cache_folders import cache_folder, one_builder_if_possible, tidy
 from crnn.imaging.lines import Region
 from crnn.imaging.pdf.opening import close_pdf
 from crnn.imaging.pdf.pdf_pages import PdfPage
-from crnn.imaging.preprocessing import looks_like_a_page
+from crnn.imaging.preprocessing import may_be_a_page
 from crnn.imaging.sources import ImageSource
 from crnn.progress import track
 
@@ -46,10 +45,8 @@ def _is_bare_page(sample: Sample) -> bool:
     source = sample.source
     if sample.page or not isinstance(source, ImageSource):
         return False
-    try:
-        return isinstance(source, PdfPage) or looks_like_a_page(source.grey())
-    except InputError:
-        return False  # it is named when it is prepared
+    frame = source.frame()  # one that cannot be read is named when it is prepared
+    return isinstance(source, PdfPage) or bool(frame and may_be_a_page(*frame.size))
 
 
 def _lines_of(scan: Sample, reader: Callable[[], PageReader], folder: Path) -> list[Sample]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from crnn import storage
 from crnn.corpora.detection import read_corpus
-from crnn.corpora.files import absolute, image_id
+from crnn.corpora.files import absolute, image_id, place_of
 from crnn.corpora.sample import Corpus, DataOptions, Problem, Sample
 from crnn.corpora.scans import ScanFile, scan_files
 from crnn.corpora.splits.dividing import split_of_folders
@@ -35,7 +35,9 @@ def unlabelled_images(options: DataOptions, start: ModelFile, seed: int) -> tupl
     else:
         samples, problems = corpus.samples, [each for each in corpus.problems if each.failed]
         if storage.is_folder(root) and not corpus.is_published:
-            samples = samples + _scans(root, {absolute(line.file) for line in samples if line.file}, problems)
+            samples = samples + _scans(
+                root, {place_of(line.source) for line in samples if isinstance(line.source, ImageSource)}, problems
+            )
     images = defaultdict(list)
     for sample in samples:
         if sample.split not in _HELD_OUT:
@@ -46,16 +48,27 @@ def unlabelled_images(options: DataOptions, start: ModelFile, seed: int) -> tupl
 
 
 def without_labelled(images: list[list[Sample]], labelled: Corpus) -> Iterator[list[Sample]]:
-    """Leaves out the files, under any name, that hold a held-out line or nothing but a training line."""
+    """Leaves out the files, under any name, that hold a held-out line or nothing but a training line.
+
+    Of a page that is in the labelled data itself, just the labelled lines are left out.
+    """
+    places = {_place(line) for line in labelled.samples if line.on_page}
+    pages = {place[0] for place in places if place}
     known = {
         line.source
         for line in labelled.samples
         if isinstance(line.source, ImageSource) and (line.split in _HELD_OUT or not line.page)
     }
     digests = {source.digest() for source in known} - {None}
-    return (
-        each for each in images if not (isinstance(each[0].source, ImageSource) and each[0].source.digest() in digests)
-    )
+    for lines in images:
+        if (place := _place(lines[0])) and place[0] in pages:
+            yield from filter(None, [[line for line in lines if _place(line) not in places]])
+        elif not (isinstance(lines[0].source, ImageSource) and lines[0].source.digest() in digests):
+            yield lines
+
+
+def _place(line: Sample) -> tuple[Path, int] | None:
+    return line.on_page and (line.on_page[0].path, line.on_page[0].page.lines[line.on_page[1]].position)
 
 
 def _corpus(options: DataOptions, start: ModelFile) -> Corpus:
@@ -73,15 +86,14 @@ def _corpus(options: DataOptions, start: ModelFile) -> Corpus:
     return read_corpus_for(start, unlabelled, given)
 
 
-def _scans(root: Path, used: set[Path], problems: list[Problem]) -> list[Sample]:
-    samples = []
+def _scans(root: Path, used: set[tuple[Path, int | None]], problems: list[Problem]) -> list[Sample]:
+    samples, folder = [], root if storage.is_folder(root) else root.parent
     with suppress(InputError):  # there are none
-        for file in scan_files(root, lambda path: absolute(path) not in used):
+        for file in scan_files(root, lambda path: (absolute(path), None) not in used):
             if isinstance(file, ScanFile):
-                ids = (image_id(root if storage.is_folder(root) else root.parent, page) for page in file.pages)
-                split = split_of_folders(file.name)
+                names = {page: image_id(folder, page) for page in file.pages if place_of(page) not in used}
                 samples += [
-                    Sample(name, page, None, name, split=split) for name, page in zip(ids, file.pages, strict=True)
+                    Sample(name, page, None, name, split=split_of_folders(name)) for page, name in names.items()
                 ]
             else:
                 problems.append(file)

@@ -1,10 +1,12 @@
 """Reading the unlabelled lines with the network in training, and keeping the readings that are likely right."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ logger = logging.getLogger(__name__)
 _KEPT_SHARES = (0.6, 0.7, 0.8, 0.9)  # in each round; the last goes on
 _SAME_LINE, _DISTINCTIVE_CHARACTERS = 0.3, 12  # the edit distance of two readings, by their length
 _LINES_OF_SAME_PAGE = 3
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,14 @@ class PseudoLabels(Callback):
 
     def __init__(self, language: str) -> None:
         self._options = ReadingOptions(language=language)
-        self._state: dict[str, Any] = {"epoch": -1, "rounds": 0, "lines": 0, "texts": {}, "copies": None}
+        self._state: dict[str, Any] = {
+            "epoch": -1,
+            "rounds": 0,
+            "lines": 0,
+            "texts": {},
+            "copies": None,
+            "digits": None,
+        }
         self.figures: dict[str, float] = {}  # of a new round, until they are logged
 
     def state_dict(self) -> dict[str, Any]:
@@ -59,9 +69,13 @@ class PseudoLabels(Callback):
     def give(self, lines: RoundLines, epoch: int, recognizer: Recognizer, held_out: Sequence[Sample]) -> None:
         state = self._state
         if state["lines"] != (digest := _digest(lines)):
-            state |= {"epoch": -1, "lines": digest, "copies": None}
+            state |= {"epoch": -1, "lines": digest, "copies": None, "digits": None}
+        if state["epoch"] == epoch and state["digits"] is None and lines.alphabet.missing_from([digits]):
+            state["digits"] = _digits(of_all_ranks(dict(self._read(lines, recognizer))))  # before they are forgotten
         if state["epoch"] != epoch:
             labels = of_all_ranks(dict(self._read(lines, recognizer)))
+            state["digits"] = _digits(labels) if state["digits"] is None else state["digits"]
+            labels = {at: _with_digits(label, state["digits"].get(at, "")) for at, label in labels.items()}
             if state["copies"] is None:
                 state["copies"] = _copies(lines, labels, _known_texts(lines, held_out, recognizer))
             labels = {at: labels[at] for at in sorted(labels.keys() - set(state["copies"]))}
@@ -105,6 +119,18 @@ def _first_readings(lines: RoundLines, positions: list[int], recognizer: Recogni
         yield from recognizer.read_prepared(
             [lines.samples[at] for at in chunk], [lines.cache[at] for at in chunk], ReadingOptions()
         )
+
+
+def _digits(labels: dict[int, PseudoLabel]) -> dict[int, str]:
+    return {at: found for at, label in labels.items() if (found := "".join(_DIGIT.findall(label.text)))}
+
+
+def _with_digits(label: PseudoLabel, first: str) -> PseudoLabel:
+    """The digits of its first reading. No language tells that a 7 has become a 4, and the slip would be learned."""
+    if len(_DIGIT.findall(label.text)) != len(first):
+        return label
+    remaining = iter(first)
+    return replace(label, text=_DIGIT.sub(lambda _: next(remaining), label.text))
 
 
 def _digest(lines: RoundLines) -> int:

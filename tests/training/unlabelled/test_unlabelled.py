@@ -12,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from crnn import InputError
 from crnn.formats.models.model_file import read_model_file
 from crnn.training import LineDataModule, load_config, train
+from crnn.training.unlabelled.pseudo_labels import PseudoLabel, PseudoLabels
 from tests.layout.sheets import sheet
 from tests.training.loop.test_distributed import run_together
 
@@ -195,3 +196,14 @@ def test_norwegian_is_not_false(cli):
 def test_a_datamodule_does_not_ignore_unlabelled_lines():
     with pytest.raises(InputError, match=r"Give data.unlabelled to train\(\)"):
         LineDataModule("lines", unlabelled="bare")
+
+
+def test_digits_keep_their_first_reading(run, monkeypatch):
+    readings = iter(["in 1755 and 3", "on 1455 end 8"])
+
+    def read(self, lines, _):
+        text = next(readings)
+        return ((at, PseudoLabel(text, -1.0, None)) for at in lines.unlabelled)
+
+    monkeypatch.setattr(PseudoLabels, "_read", read)
+    assert {text for _, text in run({"trainer.max_epochs": 2}).epochs[1]} == {"on 1755 end 3"}
