@@ -44,9 +44,10 @@ STAND_INS = {
     **dict.fromkeys(("letters", "more_letters", "lines", "my_fifty_lines", "new_hand"), lines),
     **dict.fromkeys(("export", "corrected"), export),
     **dict.fromkeys(("scans", "sample"), scans),
-    **dict.fromkeys(("runs/compact", "runs/my_hand"), run),
+    **dict.fromkeys(("runs/compact", "runs/my_hand", "scans-models/1"), run),
     **dict.fromkeys(("truth.tsv", "ours.tsv", "theirs.tsv"), texts),
     **dict.fromkeys(("words.txt", "more_letters.txt"), lambda path: path.write_text("these\nnext\nyes\n")),
+    "edition.txt": lambda path: path.write_text(" ".join(sheet().texts)),
     "letters.pdf": lambda path: sheet().image.save(path),
 }
 
@@ -77,5 +78,7 @@ def test_they_succeed(page, cli, tmp_path, monkeypatch):
             is_output = before == "--out" or (arguments[0] == "extract" and before != "extract")
             if not is_output and (make := STAND_INS.get(path.rstrip("/"))) and not Path(path).exists():
                 make(Path(path))
+        if arguments[0] == "correct":  # it serves until it is stopped, and has tests of its own
+            continue
         outcome = cli(*arguments, *("--trainer.max_steps", 1) * (arguments[0] == "train"))
         assert outcome.code == 0, f"{shlex.join(arguments)}\n{outcome.err}"

@@ -38,12 +38,12 @@ class Lines:
         if corpus.samples:
             logger.info("%s", described_split(corpus, options, text))
         labelled = [line for line in corpus.samples if line.split in ("train", "valid")]
-        self.samples = labelled + corpus.unlabelled
+        self.samples = [*labelled, *corpus.unlabelled]
         self.texts = [text.apply(sample.text or "") for sample in self.samples]
         self.has_sources = bool(corpus.parts)
         self.repeats_lines = bool(corpus.parts or corpus.unlabelled)  # within an epoch
         runs = [list(run) for _, run in groupby(labelled, lambda line: self.has_sources and source_name(line.id))]
-        runs += filter(None, [corpus.unlabelled])
+        runs += filter(None, [list(corpus.unlabelled)])
         self.cache = JoinedCache(runs, preprocessing) if len(runs) > 1 else LineCache(self.samples, preprocessing)
         self.unlabelled: list[int] = []
         self.train: list[int] = []

@@ -10,6 +10,7 @@ import tempfile
 import threading
 import webbrowser
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from crnn.cli.arguments import Parser
@@ -67,7 +68,8 @@ def main(arguments: Sequence[str]) -> int:
         threading.Thread(target=model.prepare, daemon=True).start()
         if not parsed.no_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(ValueError):  # outside the main thread
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             server.run()  # until Ctrl-C
         finally:

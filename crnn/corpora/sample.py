@@ -1,6 +1,6 @@
 """The records that every corpus reader yields."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -72,7 +72,7 @@ class Corpus:
     is_published: bool = False  # such a corpus brings files for other levels and folds
     parts: dict[str, "Part"] = field(default_factory=dict)  # by name, where it joins several sources
     unit: str = "lines"  # or pages
-    unlabelled: list[Sample] = field(default_factory=list)  # further lines to train on, without text or split
+    unlabelled: Sequence[Sample] = ()  # further lines to train on, without text or split
 
     def used_files(self) -> set[Path]:
         return self.files | {absolute(file) for file in {sample.file for sample in self.samples} if file}

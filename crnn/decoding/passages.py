@@ -20,7 +20,6 @@ _FOREIGN = 0.7  # of what a line costs with an arbitrary stretch
 _SURE_BLANK = -0.002
 # A path's cost is in the high bits of an integer and its start in the low ones, so that a minimum carries both.
 _UNIT, _START = 2**28, 2**20 - 1
-MOST_CHARACTERS = _START
 BRACKETED = re.compile(r"\[[^\[\]]{0,200}\]|\([^()]{0,60}\)|<[^<>]{0,60}>|⟨[^⟩]{0,60}⟩|⟦[^⟧]{0,200}⟧|\{[^{}]{0,60}\}")
 
 

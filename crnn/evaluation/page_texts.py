@@ -112,7 +112,7 @@ def _of_file(path: Path, folder: Path) -> Iterator[tuple[str, str]]:
         with open_pdf(path, str(path)) as document:
             texts = [page.get_textpage().get_text_bounded().replace("\x02", "- ") for page in document.drawn]
     else:
-        texts = read_text(path).split("\f")
+        texts = [re.sub(r"\A=== .* ===\n", "", text) for text in read_text(path).split("\f")]  # of --headings
     name = printable_id(without_image_suffix(id_below(folder, path.with_suffix("")).removesuffix(".gt")))
     return ((f"{name}_{at:04}" if len(texts) > 1 else name, text) for at, text in enumerate(texts, start=1))
 

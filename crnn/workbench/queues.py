@@ -13,7 +13,7 @@ from crnn.recognition.analysis.suspects import SUSPECTS_NAME, read_suspects
 from crnn.workbench.folder import Folder
 from crnn.workbench.sheets import LineSummary, Sheet
 
-_OFFERED, _PAGES_READ, _SLIPS = 50, 25, 20
+_OFFERED, PAGES_READ, _SLIPS = 50, 25, 20
 _PROBABLY_WRITING = 0.6  # a confidence; below it are stamps, blots and strokes
 
 
@@ -27,7 +27,7 @@ def worth_correcting(pages: Sequence[Sequence[LineSummary]], count: int = _OFFER
             if line.confidence and line.confidence > _PROBABLY_WRITING
         }
         ranked += filter(None, [[(number, name) for name in sorted(errors, key=lambda name: -errors[name])]])
-    return list(filter(None, chain.from_iterable(zip_longest(*_spread(ranked, count)))))[:count]
+    return list(filter(None, chain.from_iterable(zip_longest(*spread(ranked, count)))))[:count]
 
 
 class Queues:
@@ -41,7 +41,7 @@ class Queues:
         """With the number of pages that are still being read for it."""
         sheets = [sheet for sheet in self._folder.sheets.values() if not sheet.error]
         if self._reader is None or not self._reader.is_alive():
-            chosen = _spread(sheets, _PAGES_READ)
+            chosen = spread(sheets, PAGES_READ)
             self._waiting = [
                 each
                 for each in chosen
@@ -78,5 +78,5 @@ class Queues:
             self._waiting.pop(0)
 
 
-def _spread(items: list, count: int) -> list:
+def spread(items: list, count: int) -> list:
     return [items[at * len(items) // count] for at in range(count)] if len(items) > count else items

@@ -1,7 +1,7 @@
 """What finding the lines costs: the CER of whole pages in reading order, with found lines and with the true ones.
 
 With --turned, also with the pages on either side and upside down.
-With --memory, also the peak memory of `crnn read` for a PDF of 20 of the pages and for one of 200.
+With --memory, also the time and the peak memory of `crnn read` for a PDF of 20 of the pages and for one of 200.
 """
 
 import argparse
@@ -63,13 +63,15 @@ def true_places(page: Sample, found: list[TextLine]) -> dict[TextLine, tuple[int
 
 
 def memory(pages: list[list[Sample]], models: list[object]) -> None:
-    head("Pages", "Seconds", "Peak GB")
+    head("Pages", "Language", "Seconds", "Peak GB")
     with TemporaryDirectory() as folder:
-        for count in (20, 200):
+        for count, language in ((20, "none"), (20, "auto"), (200, "auto")):
             scans = ((lines[0].source, Page(None, None, [])) for lines in islice(cycle(pages), count))
-            write_searchable_pdf(scans, path := Path(folder, f"{count}.pdf"))
-            cost = cost_of_command("read", path, *models, "--out", path.with_stem(f"read_{count}"))
-            row(count, f"{cost.seconds:.0f}", f"{cost.peak_gb:.2f}")
+            write_searchable_pdf(scans, path := Path(folder, f"{count}_{language}.pdf"))
+            cost = cost_of_command(
+                "read", path, *models, "--language", language, "--out", path.with_stem(f"read_{path.stem}")
+            )
+            row(count, language, f"{cost.seconds:.1f}", f"{cost.peak_gb:.2f}")
 
 
 def main() -> None:

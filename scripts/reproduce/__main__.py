@@ -13,7 +13,18 @@ from pathlib import Path
 from crnn import InputError
 from scripts.reproduce.bench import Bench, Row, print_table
 
-FAMILIES = ("compact", "fast", "latin_script", "no_labels", "aligning", "named", "dtw", "deformation", "hmm")
+FAMILIES = (
+    "compact",
+    "fast",
+    "latin_script",
+    "no_labels",
+    "aligning",
+    "correcting",
+    "named",
+    "dtw",
+    "deformation",
+    "hmm",
+)
 
 
 def main() -> int:

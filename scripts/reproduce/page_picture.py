@@ -1,4 +1,4 @@
-"""Draw the README's picture: a rendered letter with the lines that were found on it, beside their readings."""
+"""Draw the manual's picture of pages: a rendered letter with the lines that were found on it, beside their readings."""
 
 import argparse
 
@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw
 from crnn import PageReader
 from crnn.corpora.published.synthetic import handwriting_fonts
 
-_LETTER = (
+LETTER = (
     (470, "Dover, 12 March 1871"),
     (60, "My dear Brother,"),
     (120, "Your letter came by the evening coach,"),
@@ -26,9 +26,9 @@ _BLUE = "#0072B2"
 
 def rendered_letter() -> np.ndarray:
     """[H, W] uint8, slightly askew and bent."""
-    page = Image.new("L", (_WIDTH_PX, _PITCH_PX * (len(_LETTER) + 1)), 238)
+    page = Image.new("L", (_WIDTH_PX, _PITCH_PX * (len(LETTER) + 1)), 238)
     font = handwriting_fonts()["dancing_script"].font_variant(size=44)
-    for row, (left, text) in enumerate(_LETTER, start=1):
+    for row, (left, text) in enumerate(LETTER, start=1):
         ImageDraw.Draw(page).text((left, row * _PITCH_PX), text, 50, font, "ls")
     y, x = np.indices(page.size[::-1], np.float32)
     bent = y + 0.025 * (x - _WIDTH_PX / 2) + 5 * np.sin(x / 130 + y / 200)

@@ -173,3 +173,9 @@ def test_the_job_script_gives_each_task_its_part(task, expected):
         subprocess.check_output(["bash", script, "scans"], env=variables, text=True)
         == f"read scans --resume{expected}\n"
     )
+
+
+def test_headings_are_not_scored(read, cli):
+    read("--out", "plain.txt")
+    read("--out", "headed.txt", "--headings")
+    assert "CER 0.00%" in cli("score", "plain.txt", "headed.txt").out

@@ -32,16 +32,17 @@ def saved(page):
     page.evaluate("import('./static/api.js').then(({ saving }) => saving.done)")
 
 
-def test_the_whole_loop(tiny_model):
+def test_the_whole_loop():
     sheets = [sheet(seed) for seed in range(4)]
     for number, each in enumerate(sheets):
         each.image.save(f"scans/{number}.png")
+        each.texts = [text.replace("e", "ë") for text in each.texts]  # a convention that the model must learn
 
     def errors_on_the_rest():
         read = [read_pages(Path(f"scans/alto/{number}.xml"))[1][0].text for number in (2, 3)]
         return score([" ".join(each.texts) for each in sheets[2:]], read).cer
 
-    with correcting("scans", "--model", tiny_model) as (page, _):
+    with correcting("scans") as (page, _):
         page.get_by_text("Correct the lines that teach most").click()
         expect(page.locator("#counter")).to_contain_text("1 of")
         page.get_by_role("link", name="Pages").click()
@@ -63,7 +64,7 @@ def test_the_whole_loop(tiny_model):
         expect(page.locator("#page-name")).to_have_text("1.png")
         confirm(page, "Søren typed this meanwhile")
         expect(page.locator("#training")).to_contain_text(re.compile("before training|failed"))
-        assert "before training" in page.locator("#training").inner_text() and errors_on_the_rest() < 0.8 * before
+        assert "before training" in page.locator("#training").inner_text() and errors_on_the_rest() < 0.5 * before
         assert truths() == [*sheets[0].texts, "Søren typed this meanwhile", *sheets[1].texts[1:]]
 
         page.get_by_role("searchbox").fill("søren")

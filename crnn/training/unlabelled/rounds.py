@@ -37,7 +37,7 @@ class RoundLines(Lines):
         elif kept:
             labelled_draws = max(len(labelled), round(draws * _LABELLED_SHARE / (1 - _LABELLED_SHARE)))
         else:
-            labelled_draws = len(labelled) * -(-(usual_budget(len(labelled)).epochs or 0) // 2)
+            labelled_draws = len(labelled) * (usual_budget(len(labelled)).epochs or 0)
         parts = ((kept, draws), (labelled, labelled_draws))
         return [at for lines, count in parts for at in np.resize(rng.permutation(lines), count).tolist()]
 
