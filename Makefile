@@ -22,7 +22,7 @@ test: install
 
 test-slow: install
 	$(PYTEST) -m slow
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m cuda --simulated-gpu
+	$(PYTEST) -m cuda --simulated-gpu
 
 # `make test` on the oldest Python, with every dependency at the version after its >= in pyproject.toml.
 test-floors:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, expanded
-from crnn.cli.decoding_arguments import add_language
+from crnn.cli.options.arguments import Parser, expanded
+from crnn.cli.options.decoding_arguments import add_language
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 from crnn.formats.models.model_file import LATIN_SCRIPT, LINE_FINDER, cited

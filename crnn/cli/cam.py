@@ -5,7 +5,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.options.arguments import Parser, data_options
 from crnn.errors import InputError
 from crnn.formats.new_files import claimed_folder
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from crnn.cli.arguments import Parser
+from crnn.cli.options.arguments import Parser
 from crnn.errors import InputError
 from crnn.formats.models.model_file import LATIN_SCRIPT
 

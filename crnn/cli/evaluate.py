@@ -5,9 +5,9 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, data_options
-from crnn.cli.decoding_arguments import add_decoding_options, reading_options
-from crnn.cli.scoring_arguments import add_scoring_options, scoring_options
+from crnn.cli.options.arguments import Parser, data_options
+from crnn.cli.options.decoding_arguments import add_decoding_options, reading_options
+from crnn.cli.options.scoring_arguments import add_scoring_options, scoring_options
 from crnn.evaluation.summary import conditions_row, rate_rows
 
 logger = logging.getLogger(__name__)

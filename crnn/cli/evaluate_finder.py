@@ -4,7 +4,7 @@ import argparse
 import json
 import logging
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.options.arguments import Parser, data_options
 from crnn.corpora.detection import report
 from crnn.corpora.pages.true_pages import read_page_corpus
 from crnn.corpora.splits.provenance import read_corpus_for, select_split

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser
+from crnn.cli.options.arguments import Parser
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.options.arguments import Parser, data_options
 from crnn.errors import InputError
 from crnn.formats.new_files import claimed_folder
 

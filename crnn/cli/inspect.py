@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crnn.cli.arguments import Parser, data_options, new_report
+from crnn.cli.options.arguments import Parser, data_options, new_report
 from crnn.formats.tables.id_rows import printable_id
 
 if TYPE_CHECKING:

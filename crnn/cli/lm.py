@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, data_options
+from crnn.cli.options.arguments import Parser, data_options
 from crnn.decoding.readings import ReadingOptions
 from crnn.errors import InputError
 

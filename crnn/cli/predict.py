@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crnn.cli.arguments import Parser, data_options, expanded
-from crnn.cli.decoding_arguments import add_decoding_options, reading_options
+from crnn.cli.options.arguments import Parser, data_options, expanded
+from crnn.cli.options.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, expanded
-from crnn.cli.decoding_arguments import add_decoding_options, reading_options
+from crnn.cli.options.arguments import Parser, expanded
+from crnn.cli.options.decoding_arguments import add_decoding_options, reading_options
 from crnn.errors import InputError
 from crnn.formats.models.model_file import LATIN_SCRIPT, LINE_FINDER, cited
 from crnn.text.languages import AUTO

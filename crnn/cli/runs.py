@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from crnn.cli.arguments import Parser, expanded
+from crnn.cli.options.arguments import Parser, expanded
 from crnn.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from crnn.cli.arguments import Parser, data_options, true_or_false
-from crnn.cli.scoring_arguments import add_scoring_options, scoring_options
+from crnn.cli.options.arguments import Parser, data_options, true_or_false
+from crnn.cli.options.scoring_arguments import add_scoring_options, scoring_options
 from crnn.errors import InputError
 from crnn.evaluation.references import References, read_references, unmatched_ids
 from crnn.evaluation.report.content import ScoredSystem

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crnn.cli.arguments import Parser, new_report
+from crnn.cli.options.arguments import Parser, new_report
 from crnn.formats.models.model_file import LATIN_SCRIPT
 
 if TYPE_CHECKING:

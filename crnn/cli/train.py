@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jsonargparse import ArgumentError, ArgumentParser, DefaultHelpFormatter, Namespace, set_parsing_settings
 
-from crnn.cli.arguments import advice_on
+from crnn.cli.options.arguments import advice_on
 from crnn.corpora.sources import root_of
 from crnn.errors import InputError
 from crnn.evaluation.summary import rates_phrase

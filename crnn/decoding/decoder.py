@@ -43,8 +43,12 @@ class DecoderSettings:
     def overridden(self, options: ReadingOptions) -> "DecoderSettings":
         """An option that only beam search has selects it, unless another decoder is named."""
         numbers = {key: getattr(options, key) for key in ("beam_width", "lm_weight", "insertion_bonus")}
-        for_beam = [key for key, value in {**numbers, "lexicon": options.lexicon}.items() if value is not None]
-        for_beam += ["nbest"] * (options.nbest > 1) + ["language"] * (options.language is not None)
+        for_beam = [
+            key
+            for key, value in {**numbers, "lexicon": options.lexicon, "language": options.language}.items()
+            if value is not None
+        ]
+        for_beam += ["nbest"] if options.nbest > 1 else []
         name = options.decoder or ("beam" if for_beam else self.name)
         if name != "beam":
             if for_beam:

@@ -172,7 +172,7 @@ class CtcReader:
         elif hypotheses := decoder.decode_copies(copies, options.nbest):
             alternatives = [Alternative(self.alphabet.decode(each.labels), each.score) for each in hypotheses]
             reading = self._reading(
-                align(log_probs, hypotheses[0].labels), log_probs, alternatives * (options.nbest > 1)
+                align(log_probs, hypotheses[0].labels), log_probs, alternatives if options.nbest > 1 else ()
             )
         else:
             return Reading("", 0.0, error="the image is too narrow for every entry of the lexicon")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from crnn.cli.arguments import Parser, new_report
+from crnn.cli.options.arguments import Parser, new_report
 from crnn.evaluation.conventions import TOKENISATIONS, Scoring
 
 

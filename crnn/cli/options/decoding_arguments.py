@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from crnn.cli.arguments import Parser
+from crnn.cli.options.arguments import Parser
 from crnn.decoding.readings import DECODERS, NETWORK_OPTIONS, ReadingOptions
 from crnn.text.languages import LANGUAGE_CHOICES, NONE
 
