@@ -25,7 +25,7 @@ class _Level:
 def estimate(texts: Iterable[str], alphabet: Alphabet, order: int, most_ngrams: int | None = None) -> NgramModel:
     """A model of normalised left-to-right lines, in which every label is possible after every text.
 
-    With `most_ngrams`, those that say least are dropped and their counts go to the order below (Siivola et al. 2007).
+    With `most_ngrams`, those that say least are dropped and their counts go to the order below.
     """
     if order < 1:
         raise InputError(f"The order of a language model must be at least 1, not {order}.")

@@ -16,6 +16,7 @@ from crnn.imaging.sources import ImageFile
 
 _LONGEST_SIDE_PX, _MOST_PIXELS_IN_COLOUR = 3600, 25_000_000  # a larger scan decodes far faster in grey
 _LINE_HEIGHT_PX, _LINE_WIDTH_PX = 260, 2600  # at most
+_INK, _PAPER, _MOST_GAIN = 40, 238, 3.0
 _MARGIN, _PALENESS = 0.15, 0.55  # of what lies around a line
 
 using_pdfium = threading.Lock()  # it bears one thread only
@@ -57,7 +58,10 @@ def line_jpeg(image: ImageFile, line: Region | None) -> bytes:
         inside = cv2.fillPoly(np.zeros_like(pixels), [mapped(line.polygon, level).round().astype(np.int32)], 255)
         outside = 1 - cv2.blur(inside, (1 + int(margin),) * 2) / np.float32(255)
         pixels = (pixels + (np.median(pixels[::4, ::4]) - pixels) * outside * _PALENESS).astype(np.uint8)
-    return _jpeg(_at_most(pixels, _LINE_WIDTH_PX, _LINE_HEIGHT_PX))
+    pixels = _at_most(pixels, _LINE_WIDTH_PX, _LINE_HEIGHT_PX)
+    ink, paper = np.quantile(pixels, (0.005, 0.6))  # pencil gets as dark as ink
+    gain = min(_MOST_GAIN, max(1.0, (_PAPER - _INK) / max(paper - ink, 1)))
+    return _jpeg(np.clip((pixels - paper) * gain + _PAPER, 0, 255).astype(np.uint8) if paper > 100 else pixels)
 
 
 def _at_most(pixels: np.ndarray, width: int, height: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from crnn.errors import InputError
 from crnn.formats.pages.page import TextLine
 from crnn.imaging.lines import Region
 from crnn.imaging.pdf.pdf_pages import is_pdf
-from crnn.imaging.preprocessing import may_be_a_page
+from crnn.imaging.preprocessing import has_the_size_of_a_page, may_be_a_page
 from crnn.imaging.sources import ImageFile
 
 _LINES_IN_A_SHEET, _IMAGES_TRIED = 40, 30
@@ -72,7 +72,7 @@ def sheets_of(folder: Path) -> list[Sheet]:
     """In the order of their names. `folder` is absolute."""
     paths = list(visible_files(folder))
     corpus, images = page_corpus.read(Files(folder, paths)), list(filter(is_image, paths))
-    if corpus is None and images and not any(map(is_pdf, paths)) and not _are_pages(images):
+    if corpus is None and images and not any(map(is_pdf, paths)) and not _are_pages(images, paths):
         return list(_of_lines(folder, paths))
     sheets, pages_before = [], Counter[Path]()
     for document in corpus.documents if corpus else ():
@@ -134,9 +134,11 @@ def _name(folder: Path, image: ImageFile) -> str:
     return id_below(folder, path) + (f" p. {number}" if number else "")
 
 
-def _are_pages(images: Sequence[Path]) -> bool:
+def _are_pages(images: Sequence[Path], paths: Sequence[Path]) -> bool:
+    """An image with a text of its own must be larger to count as one."""
+    is_page = has_the_size_of_a_page if any(path.name.endswith(TRUTH_SUFFIX) for path in paths) else may_be_a_page
     frames = (ImageFile(path).frame() for path in images[:: 1 + len(images) // _IMAGES_TRIED])
-    verdicts = [may_be_a_page(*frame.size) for frame in frames if frame]
+    verdicts = [is_page(*frame.size) for frame in frames if frame]
     return 2 * sum(verdicts) >= len(verdicts)
 
 

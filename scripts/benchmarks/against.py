@@ -74,6 +74,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, metavar="DATA", help="trains on its Washington, and reads its IAM lines")
     parser.add_argument("--epochs", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=2, help="of which the fastest counts")
+    parser.add_argument("--only_train", action="store_true")
     arguments = parser.parse_args()
     data, checkouts = arguments.data.resolve(), {"other": arguments.other, "this": Path(__file__).parents[2]}
     checkouts = {name: path for name, path in checkouts.items() if path}
@@ -86,7 +87,7 @@ def main() -> None:
             "train": partial(trained, data / WASHINGTON, arguments.epochs),
             "read": partial(read, model, data / IAM / "lines"),
         }
-        for job, run in jobs.items():
+        for job, run in list(jobs.items())[: 1 if arguments.only_train else None]:
             turns = defaultdict(list)
             for number in range(arguments.rounds):
                 for cores, name in product(companies, checkouts):

@@ -1,7 +1,7 @@
 """Giving a fine-tuned model back the characters that its few lines lack.
 
 Training only ever lowers their scores, and moves the layers below away from them. Mixing in the starting weights
-(Wortsman et al. 2022) undoes some of the second, and raising their biases the first.
+undoes some of the second, and raising their biases the first.
 """
 
 import logging

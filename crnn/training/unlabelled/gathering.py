@@ -17,6 +17,7 @@ from crnn.corpora.splits.dividing import split_of_folders
 from crnn.corpora.splits.provenance import read_corpus_for
 from crnn.errors import InputError
 from crnn.formats.models.model_file import ModelFile
+from crnn.imaging.pdf.pdf_pages import PdfPage
 from crnn.imaging.sources import ImageSource
 
 logger = logging.getLogger(__name__)
@@ -30,7 +31,9 @@ def unlabelled_images(options: DataOptions, start: ModelFile, seed: int) -> tupl
     try:
         corpus = _corpus(options, start)
     except InputError:
-        if not (samples := _scans(root, set(), problems := [])):  # PDFs are in no layout of lines
+        # PDFs are in no layout of lines. Any other mistake may concern what is held out.
+        samples = _scans(root, set(), problems := [])
+        if not samples or not all(isinstance(line.source, PdfPage) for line in samples):
             raise
     else:
         samples, problems = corpus.samples, [each for each in corpus.problems if each.failed]

@@ -61,6 +61,6 @@ export class Field {
     const spare = (Math.min(width, natural) - PADDING_PX - size * ems) / Math.max(input.value.split(" ").length - 1, 1);
     byId("pair").style.width = `${width}px`;
     field.style.fontSize = `${size}px`;
-    field.style.wordSpacing = `${Math.max(0, Math.min(spare, size))}px`;
+    field.style.wordSpacing = `${Math.max(0, Math.min(spare, size / 3))}px`;
   }
 }

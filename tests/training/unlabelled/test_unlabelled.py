@@ -178,6 +178,7 @@ def test_it_runs_on_a_gpu(run):
         (["--data.unlabelled", "missing", "--init", "latin-script"], "missing does not exist"),
         (["--data.unlabelled", "bare", "--init", "latin-script", "--out", "bare/run"], "inside the data"),
         (["--data.unlabelled", "lines", "--data.root", "lines", "--init", "latin-script"], "no line to learn from"),
+        (["--data.unlabelled", "bare", "--init", "latin-script", "--data.splits", "lists"], "lists"),
         (["--data.root", "lines", "--data.language", "en"], "is for data.unlabelled"),
         (["--data.unlabelled", "bare", "--init", "latin-script", "--data.language", "xx"], "language must be one of"),
     ],
