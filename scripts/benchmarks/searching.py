@@ -84,7 +84,7 @@ def speed(roots: Sequence[Path], count: int, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collections", nargs="+", type=Path, metavar="DATA", help="transcribed lines or pages")
-    parser.add_argument("--valid", action="store_true", help="use the validation lines, and not all others")
+    parser.add_argument("--splits", nargs="+", default=("train", "test"), metavar="SPLIT", help="default: train test")
     parser.add_argument("--pages", type=int, metavar="N", help="only time a search of N pages")
     parsed = parser.parse_args()
     if parsed.pages:
@@ -93,11 +93,7 @@ def main() -> None:
     head("Collection", "Lines", "Mean average precision: the word in the text", "The nearest word", "crnn search")
     for root in parsed.collections:
         options = DataOptions(str(root))
-        lines = [
-            line
-            for line in for_training(read_corpus(options), options).samples
-            if (line.split == "valid") == parsed.valid
-        ]
+        lines = [line for line in for_training(read_corpus(options), options).samples if line.split in parsed.splits]
         with TemporaryDirectory() as folder, TemporaryDirectory() as os.environ["CRNN_CACHE_DIR"]:
             row(
                 root.name,

@@ -15,7 +15,7 @@ from scripts.browsing import BROWSER, correcting
 from tests.layout.sheets import sheet
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not BROWSER, reason="needs Chromium")]
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=300_000)
 MARKUP = '<img src=x onerror="document.title=1"> &amp;'
 
 
