@@ -32,8 +32,8 @@ from scripts.benchmarks.gpu.job import NETWORKS, Job, Row
 from scripts.benchmarks.gpu.part import attempted
 
 # Relative errors. Rounding may move a maximum or a ReLU's threshold, and so a gradient, much further than a loss:
-# with bfloat16 on a CPU, the worst layer's is off by a fifth.
-_TOLERANCES = {"float32": (1e-4, 0.02), "as in training": (0.02, 0.4)}
+# with bfloat16 on a CPU, the worst layer's is off by up to 0.45 in Puigcerver's network. A lost gradient is off by 1.
+_TOLERANCES = {"float32": (1e-4, 0.02), "as in training": (0.02, 0.6)}
 _BASELINES = {
     "dtw": {},
     "deformation": {"deformation.features.size_px": [12, 24]},
