@@ -11,7 +11,7 @@ from crnn.decoding.ngram import ROOT, NgramModel, token_count
 from crnn.text.alphabet import Alphabet
 
 FOLDER = Path(__file__).parents[2] / "pretrained" / "languages"
-_STEP = -0.25  # of a logarithm; finer steps gave no fewer errors
+_STEP = -0.25  # of a logarithm
 
 
 def packed(lm: NgramModel) -> bytes:
