@@ -17,7 +17,7 @@ _SYSTEM_FONTS = Path("/usr/share/fonts")
 
 
 def table(name: str) -> list[dict[str, str]]:
-    with Path(__file__).with_name(name).open(encoding="utf-8", newline="") as stream:
+    with (Path(__file__).parent / name).open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream, delimiter="\t"))
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 from crnn import InputError
 from crnn.batching.lines import Lines
+from crnn.corpora.source_settings import Source
 from crnn.corpora.sources import read_for_training
 from crnn.formats.atomic import write_atomically
 from crnn.formats.models.model_file import LATIN_SCRIPT
@@ -26,8 +27,9 @@ from crnn.training.settings.config import TrainConfig
 from scripts.pretrained.bundling import bundle, train_in_own_process
 from scripts.pretrained.gathering import gather, gather_faces
 from scripts.pretrained.proofreading import proofs_of
-from scripts.pretrained.rendering import in_fonts, is_rendered, render
+from scripts.pretrained.rendering import Compose, in_fonts, is_rendered, render
 from scripts.pretrained.splicing import Splicer, WrittenLine
+from scripts.pretrained.texts import random_line
 from scripts.reproduce.bench import IAM, IAM_SAMPLE, WASHINGTON
 
 ENGLISH, GERMAN = {"en": 1}, {"de": 1}
@@ -69,15 +71,17 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("crnn").setLevel(logging.INFO)
     work, validation = arguments.work.resolve(), arguments.validation
-    first, long = work / "first", work / "long"
+    corpora, first, long = work / "corpora", work / "first", work / "long"
     try:
-        gather("corpora.tsv", work / "corpora")
+        gather("corpora.tsv", corpora)
         if not (first / "metrics.json").exists():
-            (work / "corpora" / WRONG_LABELS_NAME).touch()
-            generate(work, *FIRST_WEIGHTS)
+            (corpora / WRONG_LABELS_NAME).touch()
+            for name in FIRST_WEIGHTS:
+                generate(work, first, name, corpora / name, GENERATED[name][1])
             train_in_own_process(config_of(work, validation, FIRST_SETTINGS, FIRST_WEIGHTS), first)
-        list_wrong_labels(work)
-        generate(work, *GENERATED)
+        list_wrong_labels(work, first)
+        for name, (_, count) in GENERATED.items():
+            generate(work, first, name, corpora / name, count)
         train_in_own_process(config_of(work, validation, {"init": first}), long)
         bundle(long, LATIN_SCRIPT, digests_from=first)
     except (InputError, subprocess.CalledProcessError) as error:
@@ -98,44 +102,50 @@ def config_of(
     return load_config("latin_script", {"data.root": work / "corpora", "data.sources": sources, **settings})
 
 
-def generate(work: Path, *names: str) -> None:
-    for name in names:
-        folder, (languages, count) = work / "corpora" / name, GENERATED[name]
-        if is_rendered(folder, count):
-            continue
-        if name.startswith("spliced"):
-            render(folder, languages, count, _splicer(work).written)
-        elif name == "rendered-print":
-            faces = [face for face in gather_faces(work / "fonts") if face.style == "printed"]
-            render(folder, languages, count, in_fonts(faces), capitals_share=0.3)
-        else:
-            render(folder, languages, count, in_fonts(gather_faces(work / "fonts")))
+def generate(work: Path, model: Path, name: str, folder: Path, count: int, compose: Compose = random_line) -> None:
+    """Lines of the kind that GENERATED has under `name`. `model` finds the letters to splice."""
+    if is_rendered(folder, count):
+        return
+    if name.startswith("spliced"):
+        draw, capitals_share = _splicer(work, model).written, 0.0
+    elif name == "rendered-print":
+        draw, capitals_share = in_fonts([face for face in gather_faces(work / "fonts") if face.style == "printed"]), 0.3
+    else:
+        draw, capitals_share = in_fonts(gather_faces(work / "fonts")), 0.0
+    render(folder, GENERATED[name][0], count, draw, capitals_share, compose)
 
 
-def list_wrong_labels(work: Path) -> None:
+def list_wrong_labels(work: Path, model: Path) -> None:
     """Once, into the file that is empty while the first model is trained."""
-    if not (path := work / "corpora" / WRONG_LABELS_NAME).stat().st_size:
-        suspects = sorted(line.proof.id for line in _proofread(work) if line.proof.is_suspect)
+    if not (path := work / "corpora" / WRONG_LABELS_NAME).exists() or not path.stat().st_size:
+        path.touch()
+        suspects = sorted(line.proof.id for line in _proofread(work, model) if line.proof.is_suspect)
         write_atomically(path, "".join(f"{each}\n" for each in suspects))
 
 
-@cache
-def _splicer(work: Path) -> Splicer:
-    """Of the lines that the first model reads well."""
-    return Splicer([line for line in _proofread(work) if len(line.proof.text) > 8 and line.proof.cer < 0.15])
-
-
-def _proofread(work: Path) -> Iterator[WrittenLine]:
+def prepared(work: Path, source: Source) -> Lines:
     config = config_of(work, None, {})
-    (work / "proofs").mkdir(exist_ok=True)
-    for source in config.data.sources:
+    options = replace(config.data, sources=(source,))
+    return Lines(read_for_training(options), options, config.preprocessing, config.text)
+
+
+def written_lines(work: Path, model: Path, source: Source) -> Iterator[WrittenLine]:
+    lines = prepared(work, replace(source, skip_ids=None))
+    places = {sample.id: at for at, sample in enumerate(lines.samples)}
+    for proof in proofs_of(lines, model, work / "proofs" / model.stem / f"{source.name}.jsonl"):
+        at = places[proof.id]
+        yield WrittenLine(f"{source.name}/{lines.samples[at].group}", lines.cache[at].pixels, proof)
+
+
+@cache
+def _splicer(work: Path, model: Path) -> Splicer:
+    return Splicer([line for line in _proofread(work, model) if line.proof.is_read_well])
+
+
+def _proofread(work: Path, model: Path) -> Iterator[WrittenLine]:
+    for source in load_config("latin_script").data.sources:
         if source.name in PROOFREAD:
-            options = replace(config.data, sources=(replace(source, skip_ids=None),))
-            lines = Lines(read_for_training(options), options, config.preprocessing, config.text)
-            places = {sample.id: at for at, sample in enumerate(lines.samples)}
-            for proof in proofs_of(lines, work / "first", work / "proofs" / f"{source.name}.jsonl"):
-                at = places[proof.id]
-                yield WrittenLine(f"{source.name}/{lines.samples[at].group}", lines.cache[at].pixels, proof)
+            yield from written_lines(work, model, source)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The first model's view of real lines: how unlikely each one's text is, and where its letters lie."""
+"""A model's view of real lines: how unlikely each one's text is, and where its letters lie."""
 
 import json
 from collections.abc import Iterator
@@ -30,6 +30,11 @@ class Proof:
     @property
     def cer(self) -> float:
         return edit_distance(self.text, self.reading) / len(self.text)
+
+    @property
+    def is_read_well(self) -> bool:
+        """Well enough to cut its letters out."""
+        return len(self.text) > 8 and self.cer < 0.15
 
     @property
     def is_suspect(self) -> bool:

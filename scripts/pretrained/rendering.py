@@ -17,6 +17,7 @@ from scripts.pretrained.writing import HEIGHT_PX, Face, written
 LABELS_NAME = "labels.tsv"
 _LINES_IN_FOLDER = 1000
 
+Compose = Callable[[str, random.Random], str]  # a line of text in a language
 Draw = Callable[[str, random.Random], np.ndarray | None]  # a text as grey pixels, dark on light, if it can be had
 
 
@@ -24,13 +25,20 @@ def is_rendered(folder: Path, count: int) -> bool:
     return (folder / LABELS_NAME).exists() and len(read_rows(folder / LABELS_NAME)) == 1 + count
 
 
-def render(folder: Path, languages: dict[str, int], count: int, draw: Draw, capitals_share: float = 0.0) -> None:
+def render(
+    folder: Path,
+    languages: dict[str, int],
+    count: int,
+    draw: Draw,
+    capitals_share: float = 0.0,
+    compose: Compose = random_line,
+) -> None:
     """`languages` have their shares. The folder's name seeds it, and its table is written last."""
     rng, rows = random.Random(folder.name), ["file\ttext\n"]
     for index in track(range(count), f"Rendering {folder.name}"):
         pixels = None
         while pixels is None:
-            text = random_line(rng.choices(list(languages), list(languages.values()))[0], rng)
+            text = compose(rng.choices(list(languages), list(languages.values()))[0], rng)
             text = text.upper() if capitals_share and rng.random() < capitals_share else text
             pixels = draw(text, rng)
         name = f"{index // _LINES_IN_FOLDER:03}/{index:06}.jpg"

@@ -17,7 +17,6 @@ from scripts.pretrained.proofreading import Proof
 
 _LONGEST_PIECE = 4  # letters
 _LEAST_CONFIDENCE = 0.3  # that a letter lies where it was placed
-_FEWEST_LETTERS = 400  # of a hand
 _INK = 90
 _OVERLAP_PX = 2  # on each side of a cut, over which one piece fades into the next
 
@@ -44,8 +43,8 @@ _Pieces = dict[str, list[_Piece]]  # by their letters
 
 
 class Splicer:
-    def __init__(self, lines: Sequence[WrittenLine]) -> None:
-        """Each line has several words."""
+    def __init__(self, lines: Sequence[WrittenLine], fewest_letters: int = 400) -> None:
+        """Each line has several words. A hand with too few letters only lends them to others."""
         reaches = letter_reaches(lines)
         self._hands: dict[str, _Pieces] = defaultdict(lambda: defaultdict(list))
         self._anybody: _Pieces = defaultdict(list)
@@ -56,7 +55,7 @@ class Splicer:
                 if len(run) == 1:
                     self._anybody[run].append(piece)
                     letters[line.hand] += 1
-        self._weights = {hand: count**0.25 for hand, count in letters.items() if count >= _FEWEST_LETTERS}
+        self._weights = {hand: count**0.25 for hand, count in letters.items() if count >= fewest_letters}
 
     def written(self, text: str, rng: random.Random) -> np.ndarray | None:
         """Grey [H, W] uint8, dark on light. None if nobody has written one of the characters."""

@@ -17,6 +17,7 @@ FAMILIES = (
     "compact",
     "fast",
     "latin_script",
+    "ingredients",
     "no_labels",
     "aligning",
     "correcting",

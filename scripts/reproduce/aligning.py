@@ -4,7 +4,6 @@ It reads the corpora from WORK/corpora, where scripts.pretrained.latin_script pu
 """
 
 import random
-import re
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
@@ -17,16 +16,16 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import score
-from crnn.formats.editions import read_edition
 from crnn.formats.models.model_file import LATIN_SCRIPT
 from crnn.formats.pages.page_files import read_pages
 from scripts.benchmarks.pages import pages_of, true_places
-from scripts.pretrained.gathering import check_out
+from scripts.pretrained.continuing.ingredients import TABLE
+from scripts.pretrained.continuing.suriano import LETTERS, page_texts
+from scripts.pretrained.gathering import gather
 from scripts.reproduce.bench import Bench, Row, percent
 
 _CORPORA, _PAGES = ("stanford-memorials", "cremma-mss-17", "peraire", "htromance-italian"), 12
-_SURIANO = "https://github.com/HuygensING/suriano.git", "0f4d2ff37ed9c44e47e3bb8631e3bb3f1ae5bb62"
-_SURIANO_LETTERS = "datasource/tei/03"
+_SURIANO_LETTERS = f"{LETTERS}/03"
 
 
 def _aligned(bench: Bench, name: str, images: Sequence[Path], text: Path, model: object = LATIN_SCRIPT) -> Path:
@@ -118,15 +117,10 @@ def _training_rows(bench: Bench) -> Iterator[Row]:
 
 def _suriano_rows(bench: Bench) -> Iterator[Row]:
     """Other pages are scored whole against the edition, which expands their abbreviations."""
-    if not (root := bench.work / "corpora" / "suriano").exists():
-        check_out(*_SURIANO, ["thumb/pages", "datasource/tei"], root)
-    texts = {}
-    for path in sorted((root / _SURIANO_LETTERS).glob("*.xml")):
-        marked = re.sub(r'<pb [^>]*facs="(\w+)"[^>]*/>', r" @\1@ ", path.read_text(encoding="utf-8"))
-        (copy := bench.work / "letter.xml").write_text(marked, encoding="utf-8")
-        _, *parts = re.split(r"@(\w+)@", read_edition(copy))
-        texts |= {root / f"thumb/pages/{name}.jpg": text for name, text in zip(parts[::2], parts[1::2], strict=True)}
-    written = [path for path, text in texts.items() if len(text) > 500 and path.is_file()]
+    root = bench.work / "corpora" / "suriano"
+    gather(TABLE, root.parent, [root.name])
+    texts = dict(page_texts(root, sorted((root / _SURIANO_LETTERS).glob("*.xml"))))
+    written = list(texts)
     images, others = written[:90:3], written[100::10][:10]
     first = _aligned(bench, "suriano_aligned", images, root / _SURIANO_LETTERS)
     run = bench.train("suriano_trained", None, str(first), {"init": LATIN_SCRIPT})

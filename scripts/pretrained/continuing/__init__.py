@@ -1,0 +1,1 @@
+"""Training the bundled recogniser further, on material that only a finished model can prepare."""
