@@ -4,6 +4,7 @@ It starts from WORK/latin-script.safetensors, which scripts.pretrained.latin_scr
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import mean
 
 from crnn import Recognizer
@@ -33,10 +34,8 @@ def found_lines(bench: Bench) -> list[Sample]:
     for source in config_of(bench.work, None, {}).data.sources:
         if not source.weight:
             if not (folder := bench.work / "corpora" / f"{source.name}-recut").exists():
-                recut(
-                    read_for_training(DataOptions(str(folder.parent), sources=(source,))).split("valid"),
-                    folder,
-                )
+                options = DataOptions(str(folder.parent), sources=(replace(source, weight=1),))
+                recut(read_for_training(options).split("valid"), folder)
             found += read_corpus(DataOptions(str(folder))).samples
     return found
 

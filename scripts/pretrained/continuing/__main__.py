@@ -8,21 +8,34 @@ import argparse
 import logging
 import subprocess
 import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from crnn import InputError
 from crnn.formats.models.model_file import LATIN_SCRIPT
+from crnn.training.settings.config import TrainConfig
 from scripts.pretrained.bundling import bundle, train_in_own_process
+from scripts.pretrained.continuing.averaging import averaged
 from scripts.pretrained.continuing.ingredients import FIRST_MODEL, Material
 from scripts.pretrained.latin_script import config_of
 
-_INGREDIENTS = ("sentences", "csafe")  # those that helped in `reproduce ingredients`
+_INGREDIENTS = ("sentences", "csafe", "finder")  # chosen by `reproduce ingredients`
+# A stage averages two runs. Masking alone gains nothing, and much in the mean with a run that lacks it.
+_RUNS = {"plain": _INGREDIENTS, "masked": (*_INGREDIENTS, "masking")}
 _SHARE = 0.5
 _STAGES = (
-    {"trainer.max_epochs": 4, "optimizer.learning_rate": 1.2e-3, "seed": 1},
-    {"trainer.max_epochs": 4, "optimizer.learning_rate": 6e-4, "seed": 2},
+    {"trainer.max_steps": 1700, "optimizer.learning_rate": 1.2e-3},
+    {"trainer.max_steps": 1300, "optimizer.learning_rate": 8e-4},
 )
-_TWO_CORES = {"batch.max_pixels": 250_000, "trainer.accelerator": "cpu", "trainer.devices": 2}
+
+
+def train_stage(configs: Mapping[Path, TrainConfig], out: Path) -> None:
+    """Side by side, with a core for each."""
+    waiting = {run: config for run, config in configs.items() if not (run / "metrics.json").exists()}
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(train_in_own_process, waiting.values(), waiting))
+    averaged(list(configs)).save(out)
 
 
 def main() -> None:
@@ -35,12 +48,17 @@ def main() -> None:
     work = arguments.work.resolve()
     model = first = work / FIRST_MODEL
     try:
-        settings = Material(work, first, _SHARE).settings(_INGREDIENTS, arguments.validation) | _TWO_CORES
+        material = Material(work, first, _SHARE)
+        settings = {name: material.settings(each, arguments.validation) for name, each in _RUNS.items()}
         for number, stage in enumerate(_STAGES, 1):
-            run = work / "continued" / f"stage_{number}"
-            if not (run / "metrics.json").exists():
-                train_in_own_process(config_of(work, None, settings | stage | {"init": model}), run)
-            bundle(model := run, LATIN_SCRIPT, digests_from=first)
+            configs = {
+                work / f"continued/stage_{number}_{name}": config_of(
+                    work, None, own | stage | {"init": model, "seed": seed}
+                )
+                for seed, (name, own) in enumerate(settings.items(), len(settings) * number)
+            }
+            train_stage(configs, model := work / f"continued/stage_{number}.safetensors")
+            bundle(model, LATIN_SCRIPT, digests_from=first)
     except (InputError, subprocess.CalledProcessError) as error:
         sys.exit(str(error))
 
