@@ -11,8 +11,10 @@ from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import score
+from crnn.formats.models.model_file import read_model_file
 from crnn.formats.pages.page import TextLine
 from scripts.pretrained.continuing.aligning import align_pages, whole_or_absent
+from scripts.pretrained.continuing.averaging import averaged
 from scripts.pretrained.continuing.csafe import agreed_text
 from scripts.pretrained.continuing.recutting import labelled, recut
 from scripts.pretrained.continuing.sentences import Sentences, as_written
@@ -86,3 +88,15 @@ def test_half_a_folder_is_not_left_behind(tmp_path):
         folder.mkdir()
         raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
+
+
+def test_the_mean_of_a_model_and_its_triple_is_its_double(tiny_model, tmp_path):
+    weights = (model := read_model_file(tiny_model)).part("network")
+    model.with_part("network", {name: np.asarray(3 * each) for name, each in weights.items()}).save(tmp_path / "triple")
+    for name, each in averaged([tiny_model, tmp_path / "triple"]).part("network").items():
+        assert each.dtype == weights[name].dtype and np.allclose(each, 2 * weights[name])
+
+
+def test_models_with_different_alphabets_are_not_averaged(tiny_model):
+    with pytest.raises(ValueError, match="alphabets"):
+        averaged([tiny_model, "latin-script"])

@@ -5,14 +5,17 @@ It starts from WORK/latin-script.safetensors, which scripts.pretrained.latin_scr
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from statistics import mean
 
 from crnn import Recognizer
 from crnn.corpora.detection import read_corpus
 from crnn.corpora.sample import DataOptions, Sample
+from crnn.corpora.source_settings import Source
 from crnn.corpora.sources import read_for_training
 from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import score
+from scripts.pretrained.continuing.averaging import averaged
 from scripts.pretrained.continuing.ingredients import FIRST_MODEL, Material
 from scripts.pretrained.continuing.recutting import recut
 from scripts.pretrained.latin_script import config_of
@@ -21,30 +24,48 @@ from scripts.reproduce.bench import Bench, Row, percent
 _SHARE = 0.04  # enough generated lines for none to come twice
 _SHORT_RUN = {"trainer.max_steps": 600, "batch.max_pixels": 250_000, "optimizer.learning_rate": 7e-4}
 
-PARTS = {
+_TRIALS = {
     "none": (),
     "sentences": ("sentences",),
     **{name: ("sentences", name) for name in ("suriano", "csafe", "masking", "finder")},
 }
+# Each part is the mean of the weights of these trials.
+PARTS = {name: (name,) for name in _TRIALS} | {
+    "two": ("sentences", "masking"),
+    "four": ("sentences", "masking", "csafe", "finder"),
+}
 
 
-def found_lines(bench: Bench) -> list[Sample]:
-    """The validation lines of the held-out pages, as the finder cuts them."""
-    found = []
-    for source in config_of(bench.work, None, {}).data.sources:
+def _validation_lines(bench: Bench) -> Iterator[tuple[Source, list[Sample]]]:
+    for source in config_of(bench.work, bench.data, {}).data.sources:
         if not source.weight:
-            if not (folder := bench.work / "corpora" / f"{source.name}-recut").exists():
-                options = DataOptions(str(folder.parent), sources=(replace(source, weight=1),))
-                recut(read_for_training(options).split("valid"), folder)
-            found += read_corpus(DataOptions(str(folder))).samples
-    return found
+            options = DataOptions(str(bench.work / "corpora"), sources=(replace(source, weight=1),))
+            yield source, read_for_training(options).split("valid")
+
+
+def _as_found(bench: Bench, source: Source, lines: list[Sample]) -> list[Sample]:
+    if not (folder := bench.work / "corpora" / f"{source.name}-recut").exists():
+        recut(lines, folder)
+    return read_corpus(DataOptions(str(folder))).samples
+
+
+def _trial(bench: Bench, name: str) -> Path:
+    settings = Material(bench.work, bench.work / FIRST_MODEL, _SHARE).settings(_TRIALS[name], bench.data)
+    return bench.train(f"ingredient_{name}", "latin_script", str(bench.work / "corpora"), settings | _SHORT_RUN).folder
 
 
 def rows(bench: Bench, part: str) -> Iterator[Row]:
-    settings = Material(bench.work, bench.work / FIRST_MODEL, _SHARE).settings(PARTS[part], bench.data)
-    run = bench.train(f"ingredient_{part}", "latin_script", str(bench.work / "corpora"), settings | _SHORT_RUN)
-    rates = {source: each["cer"] for source, each in run.metrics["valid"]["sources"].items()}
-    lines = found_lines(bench)
-    read = (result.transcription.text for result in Recognizer.load(run.folder).results(lines, ReadingOptions()))
-    rates |= {"mean": mean(rates.values()), f"{len(lines)} found lines": score([line.text for line in lines], read).cer}
-    return (Row(name, " and ".join(PARTS[part]) or part, percent(rate)) for name, rate in rates.items())
+    averaged([_trial(bench, name) for name in PARTS[part]]).save(
+        model := bench.work / f"ingredients_{part}.safetensors"
+    )
+    recognizer, rates, found = Recognizer.load(model), {}, []
+
+    def cer(lines: list[Sample]) -> float:
+        read = (result.transcription.text for result in recognizer.results(lines, ReadingOptions()))
+        return score([line.text for line in lines], read).cer
+
+    for source, lines in _validation_lines(bench):
+        rates[source.name] = cer(lines)
+        found += _as_found(bench, source, lines) if lines[0].on_page else []
+    rates |= {"mean": mean(rates.values()), f"{len(found)} found lines": cer(found)}
+    return (Row(name, part, percent(rate)) for name, rate in rates.items())

@@ -25,8 +25,8 @@ _INGREDIENTS = ("sentences", "csafe", "finder")  # chosen by `reproduce ingredie
 _RUNS = {"plain": _INGREDIENTS, "masked": (*_INGREDIENTS, "masking")}
 _SHARE = 0.5
 _STAGES = (
-    {"trainer.max_steps": 1700, "optimizer.learning_rate": 1.2e-3},
-    {"trainer.max_steps": 1300, "optimizer.learning_rate": 8e-4},
+    {"trainer.max_steps": 1500, "optimizer.learning_rate": 1.2e-3},
+    {"trainer.max_steps": 1000, "optimizer.learning_rate": 8e-4},
 )
 
 
