@@ -1,4 +1,3 @@
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -10,6 +9,8 @@ from crnn import Recognizer
 from crnn.corpora.published.synthetic import render_line
 from crnn.formats.models.model_file import bundled_models, read_model_file
 from crnn.training import load_config
+from scripts.pretrained.continuing.ingredients import TABLE
+from scripts.pretrained.gathering import table
 from tests.layout.sheets import FONT
 
 ROOT = Path(__file__).parents[1]
@@ -51,13 +52,12 @@ def test_it_is_small_and_holds_no_path():
 
 def test_the_card_credits_every_source_that_the_model_was_trained_on():
     card = (ROOT / "crnn/pretrained/latin-script.md").read_text(encoding="utf-8")
-    with (ROOT / "scripts/pretrained/corpora.tsv").open(encoding="utf-8") as table:
-        commits = {row["name"]: row["commit"] for row in csv.DictReader(table, delimiter="\t")}
+    commits = {row["name"]: row["commit"] for name in ("corpora.tsv", TABLE) for row in table(name)}
     trained = {each["name"] for each in read_model_file("latin-script").header.provenance["sources"] if each["weight"]}
     configured = {source.name for source in load_config("latin_script").data.sources if source.weight}
-    real = {name for name in trained if not name.startswith(("rendered", "spliced"))}
-    assert trained == configured and real == configured & commits.keys()
-    assert all(commits[name] in card for name in real)
+    real = {name.removesuffix("-recut") for name in trained if not name.startswith(("rendered", "spliced"))}
+    assert trained >= configured and real == configured & commits.keys()
+    assert all(commit in card for commit in commits.values())
 
 
 @pytest.mark.realdata

@@ -18,6 +18,7 @@ FAMILIES = (
     "fast",
     "latin_script",
     "ingredients",
+    "calibration",
     "no_labels",
     "aligning",
     "correcting",

@@ -36,7 +36,7 @@ PARTS = {name: (name,) for name in _TRIALS} | {
 }
 
 
-def _validation_lines(bench: Bench) -> Iterator[tuple[Source, list[Sample]]]:
+def validation_lines(bench: Bench) -> Iterator[tuple[Source, list[Sample]]]:
     for source in config_of(bench.work, bench.data, {}).data.sources:
         if not source.weight:
             options = DataOptions(str(bench.work / "corpora"), sources=(replace(source, weight=1),))
@@ -64,7 +64,7 @@ def rows(bench: Bench, part: str) -> Iterator[Row]:
         read = (result.transcription.text for result in recognizer.results(lines, ReadingOptions()))
         return score([line.text for line in lines], read).cer
 
-    for source, lines in _validation_lines(bench):
+    for source, lines in validation_lines(bench):
         rates[source.name] = cer(lines)
         found += _as_found(bench, source, lines) if lines[0].on_page else []
     rates |= {"mean": mean(rates.values()), f"{len(found)} found lines": cer(found)}
