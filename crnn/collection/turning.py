@@ -13,9 +13,9 @@ from crnn.recognition.transcription import Result
 
 _ROTATIONS = {1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_COUNTERCLOCKWISE}
 _EXIF_ORIENTATIONS, _DEGREES = (1, 6, 3, 8), (0, 90, 180, -90)  # by turns
-# Confidences. Turned or mirrored writing has 0.6 to 0.75, and a clear print up to 0.87.
-_SURELY_UPRIGHT, _SURELY_KNOWN, _GIBBERISH = 0.91, 0.85, 0.78
-_WORTH_A_TURN = 0.7  # below that, a script that the recogniser does not know would be turned by chance
+# Confidences. The bundled recogniser has 0.62 to 0.81 on turned or mirrored writing, and more on a clear print.
+_SURELY_UPRIGHT, _SURELY_KNOWN, _GIBBERISH = 0.92, 0.86, 0.8
+_WORTH_A_TURN = 0.72  # below that, a script that the recogniser does not know would be turned by chance
 _CLEAR_GAIN, _BEYOND_CHANCE = 0.03, 0.07
 _FEW_CHARACTERS = 60  # a few figures read as well upside down
 _FEWEST_TO_JUDGE = 20  # characters

@@ -46,19 +46,21 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("crnn").setLevel(logging.INFO)
     work = arguments.work.resolve()
-    model = first = work / FIRST_MODEL
+    models = [first := work / FIRST_MODEL]  # the latest comes first
     try:
         material = Material(work, first, _SHARE)
         settings = {name: material.settings(each, arguments.validation) for name, each in _RUNS.items()}
         for number, stage in enumerate(_STAGES, 1):
             configs = {
                 work / f"continued/stage_{number}_{name}": config_of(
-                    work, None, own | stage | {"init": model, "seed": seed}
+                    work, None, own | stage | {"init": models[0], "seed": seed}
                 )
                 for seed, (name, own) in enumerate(settings.items(), len(settings) * number)
             }
-            train_stage(configs, model := work / f"continued/stage_{number}.safetensors")
-            bundle(model, LATIN_SCRIPT, digests_from=first)
+            models.insert(0, work / f"continued/stage_{number}.safetensors")
+            train_stage(configs, models[0])
+            averaged(models).save(mean := work / "continued/mean.safetensors")
+            bundle(mean, LATIN_SCRIPT, digests_from=first)
     except (InputError, subprocess.CalledProcessError) as error:
         sys.exit(str(error))
 
