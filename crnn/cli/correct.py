@@ -63,7 +63,7 @@ def main(arguments: Sequence[str]) -> int:
             raise InputError(
                 f"Cannot listen on the port {parsed.port}: {error.strerror}. Choose another --port."
             ) from None
-        print(address := f"http://127.0.0.1:{server.effective_port}/{token}/", flush=True)  # type: ignore[union-attr]
+        print(address := f"http://127.0.0.1:{server.effective_port}/{token}/", flush=True)
         logger.info("Correct %s at this address. Ctrl-C ends it.", path)
         threading.Thread(target=model.prepare, daemon=True).start()
         if not parsed.no_browser:
