@@ -63,14 +63,19 @@ PROOFREAD = (
 WRONG_LABELS_NAME = "wrong-labels.tsv"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def started(description: str | None) -> tuple[Path, Path | None]:
+    """WORK and DATA from the command line. It also turns the training log on."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("work", type=Path, metavar="WORK")
     parser.add_argument("--validation", type=Path, metavar="DATA", help="also validate on IAM and Washington from here")
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("crnn").setLevel(logging.INFO)
-    work, validation = arguments.work.resolve(), arguments.validation
+    return arguments.work.resolve(), arguments.validation
+
+
+def main() -> None:
+    work, validation = started(__doc__)
     corpora, first, long = work / "corpora", work / "first", work / "long"
     try:
         gather("corpora.tsv", corpora)

@@ -4,8 +4,6 @@ scripts.pretrained.latin_script writes the first of these. Each stage ends in a 
 where it stopped if it is started again. crnn/pretrained/latin-script.md says what it needs.
 """
 
-import argparse
-import logging
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -18,7 +16,7 @@ from crnn.training.settings.config import TrainConfig
 from scripts.pretrained.bundling import bundle, train_in_own_process
 from scripts.pretrained.continuing.averaging import averaged
 from scripts.pretrained.continuing.ingredients import FIRST_MODEL, Material
-from scripts.pretrained.latin_script import config_of
+from scripts.pretrained.latin_script import config_of, started
 
 _INGREDIENTS = ("sentences", "csafe", "finder")  # chosen by `reproduce ingredients`
 # A stage averages two runs. Masking alone gains nothing, and much in the mean with a run that lacks it.
@@ -39,17 +37,11 @@ def train_stage(configs: Mapping[Path, TrainConfig], out: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path, metavar="WORK")
-    parser.add_argument("--validation", type=Path, metavar="DATA", help="also validate on IAM and Washington from here")
-    arguments = parser.parse_args()
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("crnn").setLevel(logging.INFO)
-    work = arguments.work.resolve()
+    work, validation = started(__doc__)
     models = [first := work / FIRST_MODEL]  # the latest comes first
     try:
         material = Material(work, first, _SHARE)
-        settings = {name: material.settings(each, arguments.validation) for name, each in _RUNS.items()}
+        settings = {name: material.settings(each, validation) for name, each in _RUNS.items()}
         for number, stage in enumerate(_STAGES, 1):
             configs = {
                 work / f"continued/stage_{number}_{name}": config_of(
