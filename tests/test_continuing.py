@@ -13,12 +13,13 @@ from crnn.decoding.readings import ReadingOptions
 from crnn.evaluation import score
 from crnn.formats.models.model_file import read_model_file
 from crnn.formats.pages.page import TextLine
-from scripts.pretrained.continuing.aligning import align_pages, whole_or_absent
+from scripts.pretrained.continuing.aligning import align_pages
 from scripts.pretrained.continuing.averaging import averaged
 from scripts.pretrained.continuing.csafe import agreed_text
 from scripts.pretrained.continuing.recutting import labelled, recut
 from scripts.pretrained.continuing.sentences import Sentences, as_written
 from scripts.pretrained.continuing.suriano import page_texts
+from scripts.pretrained.gathering import whole_or_absent
 from tests.layout.sheets import sheet
 
 TEI = '<TEI xmlns="http://www.tei-c.org/ns/1.0"><text><body>{}</body></text></TEI>'

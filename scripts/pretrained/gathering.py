@@ -5,7 +5,8 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from crnn import InputError
@@ -29,16 +30,21 @@ def gather(table_name: str, folder: Path, names: Container[str] | None = None) -
             check_out(address, corpus["commit"], corpus["paths"].split("|"), folder / corpus["name"])
 
 
+@contextmanager
+def whole_or_absent(out: Path) -> Iterator[Path]:
+    """A folder to make, which becomes `out` once it is whole."""
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out.parent) as scratch:
+        yield Path(scratch, out.name)
+        Path(scratch, out.name).rename(out)
+
+
 def check_out(address: str, commit: str, paths: list[str], target: Path) -> None:
-    """`target` appears only once it is whole."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-        tree = Path(scratch, "tree")
+    with whole_or_absent(target) as tree:
         _run("git", "init", "--quiet", tree)
         _run("git", "-C", tree, "fetch", "--quiet", "--depth", 1, address, commit)
         _run("git", "-C", tree, "checkout", "--quiet", commit, "--", *paths)
-        shutil.move(tree / ".git", scratch)
-        tree.rename(target)
+        shutil.move(tree / ".git", tree.parent)
 
 
 def gather_faces(folder: Path) -> list[Face]:

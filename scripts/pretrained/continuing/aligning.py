@@ -1,20 +1,13 @@
 """`crnn align`, for pages whose texts are known one by one."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Mapping
+from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from crnn import InputError, cli
-
-
-@contextmanager
-def whole_or_absent(out: Path) -> Iterator[Path]:
-    """A folder to make, which becomes `out` once it is whole."""
-    with TemporaryDirectory(dir=out.parent) as scratch:
-        yield Path(scratch, out.name)
-        Path(scratch, out.name).rename(out)
+from scripts.pretrained.gathering import whole_or_absent
 
 
 def align_pages(texts: Mapping[Path, str], model: Path, out: Path) -> None:

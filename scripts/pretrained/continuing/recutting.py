@@ -16,7 +16,7 @@ from crnn.formats.pages.page import Page, TextLine, TextRegion
 from crnn.formats.pages.page_files import page_file
 from crnn.layout.extents import baseline_of
 from crnn.layout.finder import LineFinder
-from scripts.pretrained.continuing.aligning import whole_or_absent
+from scripts.pretrained.gathering import whole_or_absent
 
 
 def labelled(found: Iterable[TextLine], true: Sequence[tuple[np.ndarray, str]], reach_px: float) -> Iterator[TextLine]:
