@@ -56,7 +56,8 @@ def test_the_card_credits_every_source_that_the_model_was_trained_on():
     trained = {each["name"] for each in read_model_file("latin-script").header.provenance["sources"] if each["weight"]}
     configured = {source.name for source in load_config("latin_script").data.sources if source.weight}
     real = {name.removesuffix("-recut") for name in trained if not name.startswith(("rendered", "spliced"))}
-    assert trained >= configured and real == configured & commits.keys()
+    added = {"spliced-csafe", "copiste-recut", "poilus-recut", "cremma-mss-19-recut"}
+    assert trained == configured | added and real == configured & commits.keys()
     assert all(commit in card for commit in commits.values())
 
 
